@@ -1,0 +1,1 @@
+"""Inference on effect size after multiple hypothesis testing."""

@@ -1,0 +1,44 @@
+"""The record of how a result was obtained."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How a result was obtained: everything a table must state about it.
+
+    Attributes
+    ----------
+    method : str
+        The rule as `PostSelection.fit` spells it, such as ``holm``; ``custom`` for your own.
+    rule : str
+        The rule's display name, such as ``Holm``.
+    controls : str or None
+        The error rate that ``level`` bounds, such as ``family-wise error rate``. None for your
+        own rule.
+    level : float
+        The level of the test.
+    alternatives : tuple of str
+        ``two-sided``, ``greater`` or ``less``, for each tested effect.
+    condition : str
+        ``equal``, ``superset``, ``individual``, or ``listed`` for a list of effects.
+    critical_values : str
+        Where the test's critical values come from, such as ``normal`` or ``Student's t (53 df)``.
+    covariance : str
+        The covariance estimator, such as ``clustered by firm (54 clusters)``.
+    bootstrap : str or None
+        The bootstrap that ran, with its weights and replications.
+    seed : int or None
+        The seed that reproduces the bootstrap when passed as ``rng``.
+    """
+
+    method: str
+    rule: str
+    controls: str | None
+    level: float
+    alternatives: tuple[str, ...]
+    condition: str
+    critical_values: str
+    covariance: str
+    bootstrap: str | None
+    seed: int | None
