@@ -1,0 +1,1 @@
+"""The tables of Dzemski, Okui and Wang, recomputed with postsel: ``python -m replication``."""

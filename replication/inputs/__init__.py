@@ -1,0 +1,1 @@
+"""Everything that reads a file or fetches one."""
