@@ -1,0 +1,98 @@
+"""Check that estimates and their covariance make sense."""
+
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+
+from postsel.arrays import Floats
+from postsel.errors import listing, warn
+
+# On the correlation scale; wide enough for a matrix that was stored in single precision.
+_ROUNDING = 1e-6
+_TILE = 512
+
+Names = Sequence[Hashable]
+
+
+def _tiles(size: int) -> Iterator[tuple[slice, slice]]:
+    """Blocks that cover the upper triangle, so that no temporary is as large as the matrix."""
+    for row in range(0, size, _TILE):
+        for column in range(row, size, _TILE):
+            yield slice(row, row + _TILE), slice(column, column + _TILE)
+
+
+def check_estimates(estimates: Floats, variances: Floats, names: Names) -> None:
+    """Refuse estimates that give no t-statistic."""
+    for bad, problem in (
+        (~np.isfinite(estimates), "a non-finite estimate (NaN or infinite)"),
+        (~np.isfinite(variances), "a non-finite variance (NaN or infinite) in the covariance"),
+        (variances == 0, "zero variance"),
+        (variances < 0, "a negative variance in the covariance"),
+    ):
+        if bad.any():
+            raise ValueError(
+                f"Effect {listing(names[i] for i in np.flatnonzero(bad))} has {problem}, so it has "
+                "no t-statistic. Correct its estimation, or leave it out."
+            )
+
+
+def _check_entries(cov: Floats, bse: Floats, names: Names) -> None:
+    for rows, columns in _tiles(len(cov)):
+        units = bse[rows, None] * bse[columns]
+        upper, lower = cov[rows, columns] / units, cov[columns, rows].T / units
+        with np.errstate(invalid="ignore"):
+            fine = (np.abs(upper - lower) <= _ROUNDING) & (np.abs(upper) <= 1 + _ROUNDING)
+        if fine.all():
+            continue
+        i, j = np.argwhere(~fine)[0]
+        pair = f"{names[rows.start + i]!r} and {names[columns.start + j]!r}"
+        if not np.isfinite([upper[i, j], lower[i, j]]).all():
+            raise ValueError(
+                f"The covariance of {pair} is non-finite (NaN or infinite). Give the whole matrix, "
+                "with both triangles filled in."
+            )
+        if abs(upper[i, j] - lower[i, j]) > _ROUNDING:
+            raise ValueError(
+                f"The covariance is not symmetric: {pair} have correlation {upper[i, j]:.7g} above "
+                f"the diagonal and {lower[i, j]:.7g} below it. Fill in both triangles alike."
+            )
+        raise ValueError(
+            f"The covariance gives {pair} a correlation of {upper[i, j]:.7g}, beyond ±1. Check "
+            "that its diagonal holds variances, not standard errors, and that it was not rounded. "
+            "A two-way clustered covariance can do this with few clusters: cluster one way instead."
+        )
+
+
+def _eigenvalues_exceed(bound: float, cov: Floats, bse: Floats, scratch: Floats) -> bool:
+    """Whether the correlation's eigenvalues all exceed ``bound``: far cheaper than finding them."""
+    np.divide(cov, bse, out=scratch)
+    scratch /= bse[:, None]
+    scratch.flat[:: len(cov) + 1] = 1 - bound
+    return lapack.dpotrf(scratch.T, lower=True, overwrite_a=True, clean=False)[1] == 0
+
+
+def checked_covariance(cov: Floats, names: Names) -> Floats:
+    """A symmetric, read-only copy of a valid covariance whose variances are positive."""
+    size, bse = len(cov), np.sqrt(cov.diagonal())
+    _check_entries(cov, bse, names)
+    copy = np.empty((size, size))
+    if not _eigenvalues_exceed(-_ROUNDING, cov, bse, copy):
+        # Rounding errors move eigenvalues in proportion to the root of the size.
+        worst = -(0.2 + 0.01 * np.sqrt(size))
+        if not _eigenvalues_exceed(worst, cov, bse, copy):
+            raise ValueError(
+                "The covariance is far from positive semidefinite: its correlation matrix has an "
+                f"eigenvalue below {worst:.2f}, so no estimates can have these correlations. Check "
+                "its signs and order; if it is clustered two ways, cluster one way instead."
+            )
+        warn(
+            "The covariance is slightly indefinite (not positive semidefinite), as rounded or "
+            "two-way clustered ones can be. It is used as it is; Gaussian draws use its "
+            "positive part."
+        )
+    for rows, columns in _tiles(size):
+        tile = (cov[rows, columns] + cov[columns, rows].T) / 2
+        copy[rows, columns], copy[columns, rows] = tile, tile.T
+    copy.flags.writeable = False
+    return copy

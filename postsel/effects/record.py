@@ -1,0 +1,89 @@
+"""The stacked effects as the rest of the package sees them."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from postsel.arrays import Floats, Ints, Mask
+from postsel.errors import suggest
+from postsel.stacking import JointEstimates
+
+# Smaller correlations are rounding noise, which would put spurious boundaries at 1e16.
+_NOISE = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """The tested effects, followed by the targets.
+
+    Attributes
+    ----------
+    names, original_names : Index
+        Names with and without the user's display labels.
+    df, use_t : ndarray
+        Student degrees of freedom (infinite if there are none), and whether the fit uses them.
+    covariance : str
+        How the covariance was estimated.
+    joint : JointEstimates or None
+        What the bootstrap resamples; its first coefficients are the tested effects.
+    draws : ndarray or None
+        The user's own bootstrap t-statistics.
+    """
+
+    names: pd.Index
+    original_names: pd.Index
+    n_tested: int
+    estimates: Floats
+    cov: Floats
+    df: Floats
+    use_t: Mask
+    covariance: str
+    nobs: tuple[int | None, ...] | None = None
+    joint: JointEstimates | None = None
+    draws: Floats | None = None
+
+    @cached_property
+    def bse(self) -> Floats:
+        """Standard errors."""
+        return np.sqrt(self.cov.diagonal())
+
+    @cached_property
+    def tvalues(self) -> Floats:
+        """Estimates over standard errors."""
+        return self.estimates / self.bse
+
+    @cached_property
+    def tested_names(self) -> pd.Index:
+        """Names of the tested family."""
+        return self.names if self.n_tested == len(self.names) else self.names[: self.n_tested]
+
+    def correlations(self, rows: Ints, columns: int) -> Floats:
+        """Correlations of the effects at ``rows`` with the first ``columns`` effects."""
+        block = self.cov[rows, :columns]
+        block /= self.bse[rows, None]
+        block /= self.bse[:columns]
+        block[(block < _NOISE) & (block > -_NOISE)] = 0.0
+        own = rows < columns
+        block[own, rows[own]] = 1.0
+        return np.clip(block, -1.0, 1.0, out=block)
+
+    @cached_property
+    def _positions(self) -> dict[Hashable, int]:
+        return {
+            name: i for names in (self.original_names, self.names) for i, name in enumerate(names)
+        }
+
+    def tested_position(self, name: Hashable, argument: str) -> int:
+        """The position of a tested effect, given by its display label or its original name."""
+        position = self._positions.get(name) if isinstance(name, Hashable) else None
+        if position is None:
+            raise ValueError(
+                f"{argument} names {name!r}, which is not an effect. "
+                f"{suggest(name, self.tested_names)}"
+            )
+        if position >= self.n_tested:
+            raise ValueError(f"{argument} names {name!r}, a target, which is not tested. Omit it.")
+        return position

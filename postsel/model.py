@@ -1,0 +1,241 @@
+"""The entry point: a family of effects, and the test that selects among them."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from postsel import options
+from postsel.bootstrap.source import DrawSource, check_options, warn_if_too_coarse
+from postsel.effects.from_estimates import effects_from_estimates
+from postsel.effects.from_fits import effects_from_fits
+from postsel.effects.record import Effects
+from postsel.errors import check_rate, listing, warn
+from postsel.results import PostSelectionResults
+from postsel.rules import find_procedure
+from postsel.rules.base import Request
+from postsel.rules.custom import StepDown, StepUp
+from postsel.selection import Selection
+from postsel.settings import Settings
+from postsel.stacked import NamedEffects
+from postsel.support.outcome import Outcome
+from postsel.tasks import check_jobs
+
+# Set by the study in docs/calibration.md.
+_FEW_CLUSTERS = 30
+
+
+class PostSelection(NamedEffects):
+    """A family of estimated effects, ready for a multiple test and inference after it.
+
+    Parameters
+    ----------
+    results : fitted result, list or dict
+        One fit, a list of fits, or a dict from label to fit, from statsmodels, linearmodels or
+        pyfixest in any mixture. Tuple labels give a MultiIndex.
+    params : str, list, compiled regular expression or dict
+        The whole family that was tested: coefficient names, a pattern searched for in the names,
+        or a dict from fit label to either. Effects are ordered by fit, then as listed.
+    targets : str, list, compiled regular expression or dict, optional
+        Effects that were not tested, and are reported whatever the test finds. It takes the forms
+        of ``params``. A dict ``{name: {term: weight}}`` defines a linear combination; a term is an
+        effect's name, a coefficient, or a ``(fit label, coefficient)`` pair. A list may mix forms.
+    groups : Series or str, optional
+        Cluster labels, aligned by index, or the name of a column in the fits' data. The whole
+        covariance is then recomputed with this clustering.
+    scale : float, sequence or mapping, optional
+        The positive divisor of each effect: one number, or one per effect or per fit.
+        Combinations are formed after scaling.
+    labels : mapping or sequence, optional
+        Display names, by effect name or in order.
+
+    Notes
+    -----
+    An effect is named by its coefficient when there is one fit, by the fit's label (by default
+    its dependent variable) when each fit gives one effect, and by both otherwise. The attributes
+    cover the tested family; targets appear in the results.
+
+    References
+    ----------
+    Dzemski, A., R. Okui and W. Wang, "Inference on effect size after multiple hypothesis testing".
+    """
+
+    def __init__(
+        self,
+        results: Any,
+        params: Any,
+        *,
+        targets: Any = None,
+        groups: Any = None,
+        scale: Any = None,
+        labels: Any = None,
+    ) -> None:
+        self._adopt(effects_from_fits(results, params, targets, groups, scale, labels))
+
+    def _adopt(self, effects: Effects) -> None:
+        self._effects = effects
+        self._draw_source = DrawSource(effects)
+
+    @classmethod
+    def from_estimates(
+        cls,
+        estimates: Any,
+        cov: Any = None,
+        *,
+        bse: Any = None,
+        names: Iterable[Hashable] | None = None,
+        draws: Any = None,
+        df: Any = None,
+        targets: Any = None,
+    ) -> Self:
+        """Start from estimates and a covariance that were computed elsewhere.
+
+        pandas objects are aligned by label, and plain arrays are taken in order.
+
+        Parameters
+        ----------
+        estimates : array_like or Series
+            The estimated effects.
+        cov : array_like or DataFrame, optional
+            Their covariance matrix.
+        bse : array_like or Series, optional
+            Their standard errors, in place of ``cov``. This states that they are independent.
+        names : sequence, optional
+            Names of the estimates, in order. Default: their labels, or 0, 1, ...
+        draws : array_like or DataFrame, optional
+            Centred bootstrap t-statistics for Romano-Wolf, with a row per replication and a column
+            per effect.
+        df : float, array_like or Series, optional
+            Degrees of freedom, for Student critical values. Default: normal ones.
+        targets : name, list, compiled regular expression or dict, optional
+            Names that are taken out of the tested family, and reported whatever the test finds.
+            A dict ``{name: {term: weight}}`` adds a linear combination. Its terms stay in the
+            family unless they are also listed: ``["a", "b", {"mean": {"a": 0.5, "b": 0.5}}]``.
+
+        Returns
+        -------
+        PostSelection
+        """
+        model = cls.__new__(cls)
+        model._adopt(effects_from_estimates(estimates, cov, bse, names, draws, df, targets))
+        return model
+
+    def fit(
+        self,
+        method: str | StepDown | StepUp = "holm",
+        *,
+        level: float = 0.05,
+        alternative: str | Sequence[str] | Mapping[Any, str] = "two-sided",
+        condition: str | Iterable[Hashable] = "equal",
+        use_t: bool | None = None,
+        gamma: float = 0.1,
+        bootstrap: str = "auto",
+        reps: int = 9999,
+        weights: str = "rademacher",
+        rng: int | np.random.Generator | None = None,
+        n_jobs: int | None = None,
+    ) -> PostSelectionResults:
+        """Run the multiple test, for inference conditional on its outcome.
+
+        Parameters
+        ----------
+        method : str, StepDown or StepUp, default "holm"
+            ``none`` (separate t-tests), ``bonferroni``, ``sidak``, ``holm``, ``holm-sidak``,
+            ``simes-hochberg``, ``fdr_bh``, ``fdr_by``, ``lehmann-romano``, ``romano-wolf``, or
+            your own rule. Case is ignored, and aliases such as ``bh`` and ``rw2005`` work.
+        level : float, default 0.05
+            The error rate of the test. (``alpha`` always belongs to intervals.)
+        alternative : str, sequence or mapping, default "two-sided"
+            ``two-sided``, ``greater`` or ``less``; or one of them for each effect.
+        condition : str or list, default "equal"
+            The event on which inference conditions. ``equal``: exactly these effects are
+            significant. ``superset``: at least these are. ``individual``: the effect at hand is.
+            A list of significant effects: at least those are, and only those are reported.
+        use_t : bool, optional
+            Whether critical values and unconditional intervals use Student's t. By default each
+            effect follows its fit. The conditional law is always Gaussian.
+        gamma : float, default 0.1
+            For ``lehmann-romano``, the share of false discoveries that is tolerated.
+        bootstrap : {"auto", "wild", "score", "gaussian"}, default "auto"
+            For ``romano-wolf``. ``auto`` takes your own ``draws``, or the first that applies.
+        reps : int, default 9999
+            Bootstrap replications. With Rademacher weights and few enough clusters, all sign
+            vectors are enumerated instead.
+        weights : {"rademacher", "webb", "mammen", "normal"}, default "rademacher"
+            The bootstrap weights.
+        rng : int or Generator, optional
+            The bootstrap's seed. By default one is drawn for this model, kept as ``seed`` on the
+            results, and printed in summaries.
+        n_jobs : int, optional
+            joblib workers for the bootstrap and the supports; -1 uses all cores. Results do not
+            depend on it. It pays only for jobs of several seconds.
+
+        Returns
+        -------
+        PostSelectionResults
+        """
+        effects = self._effects
+        method, procedure = find_procedure(method)
+        level, n_jobs = check_rate(level, "level"), check_jobs(n_jobs)
+        gamma = 0.0 if gamma == 0 else check_rate(gamma, "gamma")
+        alternatives = options.read_alternatives(alternative, effects)
+        event, listed = options.read_condition(condition, effects)
+        df = options.read_degrees_of_freedom(use_t, effects)
+        bootstrap, reps, weights = check_options(bootstrap, reps, weights, rng)
+        self._warn_of_few_clusters()
+
+        draws = None
+        if procedure.needs_draws:
+            draws = self._draw_source.draws(bootstrap, reps, weights, rng, n_jobs)
+            warn_if_too_coarse(draws, level)
+        nulls = options.null_laws(alternatives, df)
+        request = Request(nulls, level, gamma, draws.tvalues if draws else None)
+        outcome = Outcome.of(procedure.build(request), effects.tvalues[: effects.n_tested], nulls)
+        self._check_outcome(outcome, listed)
+
+        required = outcome.selected if listed is None else listed
+        selection = Selection(
+            effects, procedure, request, outcome, draws, df, event, required, n_jobs
+        )
+        if n_jobs is not None:
+            # Supports are otherwise lazy, but workers may exist only inside the caller's block.
+            _ = selection.supports
+        settings = Settings(
+            method=method,
+            rule=procedure.name,
+            controls=procedure.controls and procedure.controls.format(gamma=gamma),
+            level=level,
+            alternatives=alternatives,
+            condition=event,
+            critical_values=procedure.critical_values or options.describe_critical_values(nulls.df),
+            covariance=effects.covariance,
+            bootstrap=draws.description if draws else None,
+            seed=draws.seed if draws else None,
+        )
+        results = PostSelectionResults(selection, settings)
+        results.model = self
+        return results
+
+    def _warn_of_few_clusters(self) -> None:
+        joint = self._effects.joint
+        if joint is not None and joint.n_clusters is not None and joint.n_clusters < _FEW_CLUSTERS:
+            warn(
+                f"There are only {joint.n_clusters} clusters. Conditional inference relies on a "
+                f"Gaussian approximation, and with too few clusters (under {_FEW_CLUSTERS}) its "
+                "intervals cover less often than stated, with or without the bootstrap."
+            )
+
+    def _check_outcome(self, outcome: Outcome, listed: np.ndarray | None) -> None:
+        names = self._effects.tested_names
+        if listed is not None and (listed & ~outcome.selected).any():
+            raise ValueError(
+                f"condition lists {listing(names[listed & ~outcome.selected])}, which is not "
+                "significant. List only significant effects; here they are: "
+                f"{listing(names[outcome.selected]) or 'none'}."
+            )
+        if outcome.on_threshold.any():
+            warn(
+                f"The statistic of {listing(names[outcome.on_threshold])} lies exactly on its "
+                "critical value, the boundary of significance. It counts as significant; "
+                "conditional figures are the limits from above, and may be infinite."
+            )
