@@ -1,11 +1,28 @@
 """What `PostSelection.fit` returns: the inference, with its tables and plots."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
+from postsel.errors import check_count
 from postsel.inference import Inference
+from postsel.plots.corrections import plot_corrections
+from postsel.plots.density import plot_density
+from postsel.plots.forest import plot_effects
+from postsel.tables import maketables
+from postsel.tables.entries import read_entry
+from postsel.tables.options import IntervalOptions, Labels, Wording, annotate, check_flag
+from postsel.tables.summary import summary_content
+from postsel.tables.table import Table
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from postsel.model import PostSelection
+
+_MOST_NOTEBOOK_ROWS = 60
 
 
 class PostSelectionResults(Inference):
@@ -18,3 +35,134 @@ class PostSelectionResults(Inference):
     """
 
     model: "PostSelection"
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        joint: bool = False,
+        *,
+        unconditional_joint: bool | None = None,
+        kind: str = "conditional",
+        band_alpha: float | None = None,
+        significant_only: bool = False,
+        length_ratio: bool = False,
+        digits: int = 3,
+        labels: Mapping[Any, Wording] | None = None,
+        stub_labels: Wording | Sequence[Wording] | None = None,
+        caption: Wording | None = None,
+        label: str | None = None,
+        notes: Wording | Sequence[Wording] | None = None,
+        auto_notes: bool = True,
+    ) -> Table:
+        """The test, then unconditional and corrected figures side by side.
+
+        For each estimate over its interval, pass this result to `summary_col`.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        joint : bool
+            Whether intervals cover all their effects at once, by Bonferroni's adjustment.
+        unconditional_joint, kind, band_alpha, significant_only, length_ratio
+            Which figures to show, as in `summary_col`.
+        digits, labels, stub_labels, caption, label, notes, auto_notes
+            How to word them, as in `summary_col`.
+
+        Returns
+        -------
+        Table
+        """
+        intervals = IntervalOptions.checked(alpha, joint, unconditional_joint, kind, band_alpha)
+        names = Labels(labels)
+        entry = read_entry((self.settings.rule,), self, intervals)
+        content = summary_content(
+            entry,
+            intervals,
+            names,
+            significant_only=check_flag(significant_only, "significant_only"),
+            length_ratio=check_flag(length_ratio, "length_ratio"),
+            digits=check_count(digits, "digits", minimum=0),
+            stub_labels=stub_labels,
+        )
+        names.check_used(entry.effects)
+        return Table(annotate(content, caption, label, notes, auto_notes))
+
+    def plot(self, alpha: float = 0.05, joint: bool = False, **options: Any) -> "Figure":
+        """Draw unconditional and corrected estimates with their intervals.
+
+        Parameters
+        ----------
+        alpha, joint, **options
+            As in `postsel.plot_effects`, such as ``kind``, ``significant_only`` and ``ax``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plot_effects(self, alpha, joint, **options)
+
+    def plot_corrections(
+        self, alpha: float = 0.05, joint: bool = False, **options: Any
+    ) -> "Figure":
+        """Draw the bias correction and the interval's width against the absolute t-statistic.
+
+        Parameters
+        ----------
+        alpha, joint, **options
+            As in `postsel.plot_corrections`, such as ``kind``, ``standardize`` and ``ax``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plot_corrections(self, alpha, joint, **options)
+
+    def plot_density(
+        self, effect: Hashable, *, theta: float | None = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw the density of one effect's t-statistic, given the event and without it.
+
+        Parameters
+        ----------
+        effect : hashable
+            The name of a reported effect.
+        theta : float, optional
+            The true effect to assume, in the effect's units. Defaults to the conditional
+            estimate, at which the observed statistic is the median of the conditional density.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. Defaults to a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plot_density(self, effect, theta, ax)
+
+    def __repr__(self) -> str:
+        return (
+            f"<PostSelectionResults: {self.selected.sum()} of {len(self.selected)} significant, "
+            f"{self.settings.rule} at level {self.settings.level:g}; see summary()>"
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary(significant_only=len(self.selected) > _MOST_NOTEBOOK_ROWS)._repr_html_()
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        return maketables.coef_table(self)
+
+    def __maketables_stat__(self, key: str) -> str | int | None:
+        return maketables.statistic(self, key)
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return "Conditional estimate"
+
+    @property
+    def __maketables_stat_labels__(self) -> dict[str, str]:
+        return dict(maketables.STAT_LABELS)
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return [*maketables.STAT_LABELS, "se_type", "N"]

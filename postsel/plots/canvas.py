@@ -1,0 +1,76 @@
+"""The axes, colours and literal text that all plots share."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import TYPE_CHECKING, Any, cast
+
+from postsel.errors import import_extra
+from postsel.tables.entries import Entry
+from postsel.tables.markup import join
+from postsel.tables.options import IntervalOptions, Labels
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Without these, matplotlib reads a label with two dollar signs as mathematics.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+GREY = "#666666"
+# Okabe and Ito's colours, which colour-blind readers can tell apart; markers do so in print.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = ("o", "s", "D", "^", "v", "P")
+
+
+def styles(count: int) -> list[tuple[str, str]]:
+    """A colour and a marker for each of ``count`` results."""
+    pairs = zip(range(count), cycle(COLOURS), cycle(_MARKERS), strict=False)
+    return [(colour, marker) for _, colour, marker in pairs]
+
+
+def series_label(entry: Entry, intervals: IntervalOptions, labels: Labels) -> str:
+    """The legend entry of a result's corrected figures."""
+    name = str(join(", ", labels.each(entry.label)))
+    title = str(labels(intervals.title))
+    return name if name.startswith(title) else f"{title}: {name}"
+
+
+def prepare_axes(given: Sequence[object] | None, rows: int, height: float) -> list["Axes"]:
+    """The user's axes, or those of a new figure, one above the other."""
+    if given is None:
+        pyplot = import_extra("matplotlib.pyplot", "plot")
+        _, grid = pyplot.subplots(
+            rows, sharex=True, squeeze=False, figsize=(6.5, height), layout="constrained"
+        )
+        for ax in grid.flat:
+            ax.spines[["top", "right"]].set_visible(False)
+        return list(grid.flat)
+    axes_type = import_extra("matplotlib.axes", "plot").Axes
+    if len(given) != rows or not all(isinstance(ax, axes_type) for ax in given):
+        wanted = "a matplotlib Axes" if rows == 1 else f"{rows} matplotlib Axes"
+        raise TypeError(f"ax must be {wanted}, such as plt.subplots({rows})[1], or None.")
+    return cast("list[Axes]", list(given))
+
+
+def figure_of(ax: "Axes") -> "Figure":
+    """The figure that can be saved, even if ``ax`` is in a subfigure."""
+    return cast("Figure", ax.figure.figure)
+
+
+def add_legend(ax: "Axes", entries: Sequence[tuple["Artist", str]]) -> None:
+    """A legend above the axes, where it hides no data."""
+    longest = max(len(label) for _, label in entries)
+    # Labels go in afterwards, because matplotlib drops those that start with an underscore.
+    legend = ax.legend(
+        [artist for artist, _ in entries],
+        [" "] * len(entries),
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=max(1, min(len(entries), 76 // (longest + 6))),
+        frameon=False,
+        fontsize="small",
+        columnspacing=1.2,
+        borderaxespad=0.2,
+    )
+    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=label, **LITERAL)

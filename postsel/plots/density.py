@@ -1,0 +1,140 @@
+"""One effect's truncated density, which shows why its estimate was corrected."""
+
+import math
+import numbers
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special, stats
+
+from postsel.errors import suggest
+from postsel.inference import Inference
+from postsel.plots.canvas import COLOURS, GREY, LITERAL, add_legend, figure_of, prepare_axes
+from postsel.tables.markup import join, to_text
+from postsel.tables.numbers import UNICODE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MARGIN = 3.5  # standard errors on either side of what must be seen
+_FARTHEST_MEAN = 25  # beyond this, showing the mean would shrink the rest to a line
+_HIGHEST = 2.5  # a taller spike would flatten the unconditional curve
+
+
+def plot_density(
+    result: Inference, effect: Hashable, theta: float | None, ax: "Axes | None"
+) -> "Figure":
+    """Draw the density of an effect's t-statistic with and without the conditioning."""
+    key = _reported(result, effect)
+    frame = result.unconditional_frame()
+    row = frame.iloc[frame.index.get_loc(key)]
+    observed = float(row["tvalue"])
+    assumed = _true_effect(result, key, theta)
+    mean = assumed / row["std_err"]
+    support = np.asarray(result.support[key], dtype=float)
+
+    masses = _piece_masses(support, mean)
+    if not masses.sum() > 0:
+        raise ValueError(
+            f"The event leaves the statistic of {key!r} a single value, so it has no density."
+        )
+    modes = np.clip(mean, support[:, 0], support[:, 1])
+    seen = [observed, *modes[masses > 0.01 * masses.sum()]]
+    if abs(mean - observed) < _FARTHEST_MEAN:
+        seen.append(mean)
+    low, high = min(seen) - _MARGIN, max(seen) + _MARGIN
+
+    (ax,) = prepare_axes(None if ax is None else [ax], 1, 3.6)
+    x = np.linspace(low, high, 600)
+    (usual,) = ax.plot(x, stats.norm.pdf(x - mean), color=GREY, linestyle="--", linewidth=1.2)
+    curve_x, curve_y = [np.array([low])], [np.zeros(1)]
+    for start, end in support[(support[:, 1] >= low) & (support[:, 0] <= high)]:
+        x = _grid(max(start, low), min(end, high))
+        shade = ax.axvspan(x[0], x[-1], color=COLOURS[0], alpha=0.12, linewidth=0)
+        # The curve drops to zero at the ends of the support, but not at the edges of the plot.
+        curve_x.append(np.r_[x[0], x, x[-1]])
+        first, last = (math.nan if cut else 0.0 for cut in (start < low, end > high))
+        curve_y.append(np.r_[first, _relative_height(x, support, mean) / masses.sum(), last])
+    y = np.concatenate([*curve_y, [0.0]])
+    (conditional,) = ax.plot(np.concatenate([*curve_x, [high]]), y, color=COLOURS[0], linewidth=1.8)
+
+    peak = float(np.nanmax(y))
+    ax.set(xlim=(low, high), ylim=(0, 1.06 * min(max(peak, 0.4), _HIGHEST)))
+    source = "Estimate" if theta is None else "True effect"
+    add_legend(
+        ax,
+        [
+            (conditional, "Conditional" + f" (peak {peak:.3g})" * (peak > _HIGHEST)),
+            (usual, "Unconditional"),
+            (shade, "Support: the event holds"),
+            (ax.axvline(observed, color=COLOURS[1]), f"Observed t = {_figure(observed)}"),
+            (
+                ax.axvline(mean, color="black", linestyle=":", linewidth=1.2),
+                f"{source} {_figure(assumed)} (t = {_figure(mean)})",
+            ),
+        ],
+    )
+    name = join(", ", map(to_text, key if isinstance(key, tuple) else [key]))
+    ax.set_xlabel(f"t-statistic of {name}", **LITERAL)
+    ax.set_ylabel("Density", **LITERAL)
+    return figure_of(ax)
+
+
+def _figure(value: float) -> str:
+    return UNICODE.apply(f"{value:z.3g}")
+
+
+def _reported(result: Inference, effect: Hashable) -> Hashable:
+    reported = list(result.params.index)
+    if effect in reported:
+        return reported[reported.index(effect)]
+    if effect in list(result.selected.index):
+        why = "not among those listed" if result.selected[effect] else "not significant"
+        raise ValueError(
+            f"The effect {effect!r} is {why}, so it has no conditional density. "
+            "Choose one from params.index."
+        )
+    advice = suggest(effect, reported) if reported else "No effect is significant."
+    raise ValueError(f"Unknown effect {effect!r}. {advice}")
+
+
+def _true_effect(result: Inference, key: Hashable, theta: float | None) -> float:
+    if theta is None:
+        theta = float(result.params.iloc[result.params.index.get_loc(key)])
+        if math.isinf(theta):
+            raise ValueError(
+                f"The estimate of {key!r} is infinite, because its statistic lies on the boundary "
+                "of the event. Pass theta=, the true effect at which to draw the density."
+            )
+    if isinstance(theta, bool) or not isinstance(theta, numbers.Real):
+        raise TypeError(f"theta must be a number in the effect's units; got {theta!r}.")
+    if not math.isfinite(theta):
+        raise ValueError(f"theta must be finite; got {theta!r}.")
+    return float(theta)
+
+
+def _grid(start: float, end: float) -> np.ndarray:
+    """Points that crowd at both ends, where a far mean makes the density a spike."""
+    near_end = np.geomspace(1e-10, 0.02, 200)
+    steps = np.unique(np.r_[near_end, np.linspace(0, 1, 600), 1 - near_end])
+    return start + (end - start) * steps
+
+
+def _relative_height(x: np.ndarray, support: np.ndarray, mean: float) -> np.ndarray:
+    """The normal density over its highest value in the support, which cannot underflow to 0/0."""
+    modes = np.clip(mean, support[:, 0], support[:, 1])
+    mode = modes[np.argmin(np.abs(modes - mean))]
+    return np.exp(-(x - mode) * (x + mode - 2 * mean) / 2)
+
+
+def _piece_masses(support: np.ndarray, mean: float) -> np.ndarray:
+    """The integral of `_relative_height` over each piece."""
+    modes = np.clip(mean, support[:, :1], support[:, 1:])
+
+    def outer_tail(x: np.ndarray) -> np.ndarray:
+        mills_ratio = math.sqrt(math.pi / 2) * special.erfcx(np.abs(x - mean) / math.sqrt(2))
+        return _relative_height(x, support, mean) * mills_ratio
+
+    return (outer_tail(modes) - outer_tail(support)).sum(axis=1)

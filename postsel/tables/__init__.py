@@ -1,0 +1,1 @@
+"""Tables: layouts fill one content model, and each format renders it."""

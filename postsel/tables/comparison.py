@@ -1,0 +1,124 @@
+"""Several results in one table."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+from postsel.errors import check_choice, check_count
+from postsel.tables.collection import Results, collect
+from postsel.tables.content import Content
+from postsel.tables.entries import effect_names
+from postsel.tables.layouts import Layout
+from postsel.tables.notes import interval_notes, procedure_notes, wide_interval_note
+from postsel.tables.options import (
+    IntervalOptions,
+    Labels,
+    Wording,
+    annotate,
+    check_flag,
+    stub_headings,
+)
+from postsel.tables.table import Table
+
+
+def summary_col(
+    results: Results,
+    alpha: float = 0.05,
+    joint: bool = False,
+    *,
+    unconditional_joint: bool | None = None,
+    kind: str = "conditional",
+    band_alpha: float | None = None,
+    rows: str = "effects",
+    panels: bool = False,
+    significant_only: bool = False,
+    length_ratio: bool = False,
+    digits: int = 3,
+    labels: Mapping[Any, Wording] | None = None,
+    stub_labels: Wording | Sequence[Wording] | None = None,
+    caption: Wording | None = None,
+    label: str | None = None,
+    notes: Wording | Sequence[Wording] | None = None,
+    auto_notes: bool = True,
+) -> Table:
+    r"""Put results side by side, each estimate over its interval.
+
+    Effects are aligned by name. Results share an unconditional column only if its figures are
+    true of each of them.
+
+    Parameters
+    ----------
+    results : PostSelectionResults, or a list or dict of them
+        A dict's keys label the results, and tuple keys give nested spanners. A list is labelled
+        by rule, under the event, sidedness and level where those differ.
+    alpha : float
+        One minus the confidence level.
+    joint : bool
+        Whether intervals cover all their effects at once, by Bonferroni's adjustment.
+    unconditional_joint : bool, optional
+        The same for the unconditional intervals alone. Defaults to ``joint``.
+    kind : {"conditional", "hybrid", "simultaneous", "fcr"}
+        The corrected intervals, as in ``conf_int``.
+    band_alpha : float, optional
+        The error rate of the band behind hybrid intervals, as in ``conf_int``.
+    rows : {"effects", "results"}
+        What the rows are. With ``results``, each effect spans its unconditional figures, whether
+        it is significant, and its corrected figures.
+    panels : bool
+        Whether the first level of the results' labels gives panels.
+    significant_only : bool
+        Whether to omit effects that no result finds significant. Targets stay.
+    length_ratio : bool
+        Whether to add the length of each corrected interval over that of the unconditional one.
+    digits : int
+        Decimals. An effect whose standard error would print as zero gets more.
+    labels : dict, optional
+        Replacements for names of effects, labels of results and headings, level by level.
+    stub_labels : str or list of str, optional
+        Headings of the label columns. Defaults to the names of the index levels.
+    caption : str or Latex, optional
+        The caption.
+    label : str, optional
+        The key for LaTeX's ``\ref``. It needs a caption.
+    notes : str, Latex or list of them, optional
+        Your own notes, which come first.
+    auto_notes : bool
+        Whether notes state the test, event, covariance and coverage.
+
+    Returns
+    -------
+    Table
+    """
+    intervals = IntervalOptions.checked(alpha, joint, unconditional_joint, kind, band_alpha)
+    rows = check_choice(rows, "rows", ("effects", "results"))
+    panels = check_flag(panels, "panels")
+    names = Labels(labels)
+    entries = collect(results, intervals, panels)
+    layout = Layout(
+        entries,
+        intervals,
+        names,
+        panels=panels,
+        significant_only=check_flag(significant_only, "significant_only"),
+        length_ratio=check_flag(length_ratio, "length_ratio"),
+        digits=check_count(digits, "digits", minimum=0),
+    )
+    default_stubs: Sequence[Hashable]
+    if rows == "effects":
+        grid, default_stubs = layout.effects_in_rows(), entries[0].level_names
+    else:
+        grid, default_stubs = layout.results_in_rows(), [None] * (len(entries[0].label) - panels)
+    content = Content(
+        stub_headings=stub_headings(stub_labels, default_stubs, names),
+        columns=tuple(grid[0]),
+        panels=tuple(grid[1]),
+        notes=(
+            *layout.key(grid),
+            *procedure_notes(entries, intervals, names),
+            *interval_notes(entries, intervals, names),
+            *wide_interval_note(entries, intervals, names),
+        ),
+    )
+    names.check_used(
+        [*effect_names(entries), *(entry.label for entry in entries), [intervals.title]]
+    )
+    return Table(annotate(content, caption, label, notes, auto_notes))

@@ -1,0 +1,38 @@
+"""CSV with one header row and every figure unrounded in its own column."""
+
+import csv
+import io
+
+from postsel.tables.content import Content
+from postsel.tables.markup import Text, join
+
+
+def render(content: Content, notes: bool = True) -> str:
+    """The table as CSV, followed by its caption, facts and notes unless ``notes`` is false."""
+    panelled = any(panel.title is not None for panel in content.panels)
+    header = ["Panel"] * panelled + [_inert(heading) for heading in content.stub_headings]
+    for column in content.columns:
+        header += [_inert(join(" / ", [column.title, field])) for field in column.fields]
+    rows: list[list[str] | list[float | str]] = [header]
+    for panel in content.panels:
+        for row in panel.rows:
+            labels = [panel.title or ""] * panelled + list(row.stubs)
+            cells = zip(row.cells, content.columns, strict=True)
+            values = [
+                cell.values.get(field, "") for cell, column in cells for field in column.fields
+            ]
+            rows.append([*map(_inert, labels), *values])
+    remarks = [content.caption] if content.caption else []
+    remarks += [f"{name}: {value}" for name, value in content.facts + content.counts]
+    remarks += content.notes
+    if notes and remarks:
+        rows += [[_inert(remark)] + [""] * (len(header) - 1) for remark in ["", *remarks]]
+    output = io.StringIO()
+    csv.writer(output, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(rows)
+    return output.getvalue()
+
+
+def _inert(text: Text) -> str:
+    """Mark as text, with the spreadsheets' own apostrophe, what they would run as a formula."""
+    plain = str(text)
+    return "'" + plain if plain.lstrip().startswith(("=", "+", "-", "@")) else plain

@@ -1,0 +1,179 @@
+"""The layouts of several results: effects in rows, or results in rows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from postsel.tables import notes
+from postsel.tables.collection import nested_order
+from postsel.tables.content import DAGGER, Cell, Column, Panel, Row
+from postsel.tables.entries import (
+    Effect,
+    Entry,
+    Estimate,
+    Name,
+    Status,
+    effect_names,
+    is_untested,
+    share_unconditional,
+    split,
+    versions,
+)
+from postsel.tables.markup import Text, join, phrase
+from postsel.tables.numbers import format_interval, format_number
+from postsel.tables.options import UNCONDITIONAL, IntervalOptions, Labels
+
+Grid = tuple[list[Column], list[Panel]]
+
+_FIELDS = ("estimate", "lower", "upper")
+_MARKS = {Status.SIGNIFICANT: "yes", Status.INSIGNIFICANT: "no", Status.UNTESTED: "not tested"}
+
+
+@dataclass(frozen=True)
+class _Slot:
+    """A column of the results whose labels, after any panel level, start with ``prefix``."""
+
+    path: Name
+    prefix: Name
+    corrected: bool
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Results and the choices that arrange them."""
+
+    entries: Sequence[Entry]
+    intervals: IntervalOptions
+    labels: Labels
+    panels: bool
+    significant_only: bool
+    length_ratio: bool
+    digits: int
+
+    def effects_in_rows(self) -> Grid:
+        """A row for each effect; unconditional figures, then a column for each result."""
+        slots = list(self._slots(self.entries, ()))
+        columns = [
+            self._column(self.labels.each(slot.path), slot.corrected, ("status",)) for slot in slots
+        ]
+        panels = []
+        for title, group in self._panels():
+            sources = [self._under(group, slot.prefix) for slot in slots]
+            rows = []
+            for name in effect_names(group, self.significant_only):
+                untested = is_untested(group, name)
+                cells = []
+                for slot, entries in zip(slots, sources, strict=True):
+                    found = versions(entries, name)
+                    if not found:
+                        cells.append(Cell())
+                    elif slot.corrected:
+                        cells.append(self._corrected(found[0], mark_untested=not untested))
+                    else:
+                        cells.append(self._unconditional(found[0]))
+                rows.append(Row(self.labels.each(name), tuple(cells), untested))
+            panels.append(Panel(title, tuple(rows)))
+        return columns, panels
+
+    def results_in_rows(self) -> Grid:
+        """A row for each result; per effect, its two figures and whether it is significant."""
+        names = effect_names(self.entries, self.significant_only)
+        reported = {n for n in names if any(e.corrected for e in versions(self.entries, n))}
+        columns = []
+        for name in names:
+            spanners = tuple(text for text in self.labels.each(name) if text != "")
+            columns.append(self._column((*spanners, self.labels(UNCONDITIONAL)), corrected=False))
+            columns.append(Column((*spanners, self.labels("Significant"))))
+            if name in reported:
+                title = self.labels(self.intervals.title)
+                columns.append(self._column((*spanners, title), corrected=True))
+
+        def row(entry: Entry) -> Row:
+            cells: list[Cell] = []
+            for name in names:
+                three = [Cell()] * 3
+                if effect := entry.effects.get(name):
+                    mark = Cell((_MARKS[effect.status],), {"": _MARKS[effect.status]})
+                    three = [self._unconditional(effect), mark, self._corrected(effect)]
+                cells += three if name in reported else three[:2]
+            return Row(self.labels.each(self._inner(entry)), tuple(cells))
+
+        return columns, [Panel(title, tuple(map(row, group))) for title, group in self._panels()]
+
+    def key(self, grid: Grid) -> list[Text]:
+        """Explain the marks that the cells use."""
+        rows = [row for panel in grid[1] for row in panel.rows]
+        tops = {cell.line(0) for row in rows for cell in row.cells}
+        hidden = any(
+            len(effect_names(group, self.significant_only)) < len(effect_names(group))
+            for _, group in self._panels()
+        )
+        ratio = ", and in brackets its length over that of the unconditional interval"
+        key: list[tuple[bool, Text]] = [
+            (True, f"Each estimate has its interval in parentheses{ratio * self.length_ratio}."),
+            ("-" in tops, notes.DASH),
+            (hidden, notes.OMITTED),
+            (notes.NOT_REPORTED in tops, notes.UNREPORTED),
+            ("" in tops, "A blank marks an effect outside that result's family."),
+            (
+                any(row.untested for row in rows) or any(top.endswith("†") for top in tops),
+                phrase(DAGGER, "Not tested: reported whatever the test finds."),
+            ),
+        ]
+        return [join(" ", (sentence for applies, sentence in key if applies))]
+
+    def _panels(self) -> list[tuple[Text | None, Sequence[Entry]]]:
+        if not self.panels:
+            return [(None, self.entries)]
+        return [(self.labels(title), group) for title, group in split(self.entries, 0).items()]
+
+    def _inner(self, entry: Entry) -> Name:
+        return entry.label[int(self.panels) :]
+
+    def _under(self, entries: Sequence[Entry], prefix: Name) -> list[Entry]:
+        return [entry for entry in entries if self._inner(entry)[: len(prefix)] == prefix]
+
+    def _slots(self, entries: Sequence[Entry], prefix: Name) -> Iterator[_Slot]:
+        """Columns under ``prefix``, split until each unconditional one is true of its results."""
+        inner = list(dict.fromkeys(map(self._inner, entries)))
+        panels = split(entries, 0).values() if self.panels else [entries]
+        if not all(share_unconditional(group, self.intervals) for group in panels):
+            for value, group in split(entries, self.panels + len(prefix)).items():
+                yield from self._slots(group, (*prefix, value))
+            return
+        yield _Slot((*prefix, UNCONDITIONAL), prefix, corrected=False)
+        for label in nested_order(inner):
+            rest = [level for level in label[len(prefix) :] if level != ""]
+            title = self.intervals.title
+            # "Conditional on ..." needs no second spanner saying "Conditional".
+            spanner = [] if rest and str(self.labels(rest[0])).startswith(title) else [title]
+            yield _Slot((*prefix, *spanner, *rest), label, corrected=True)
+
+    def _column(
+        self, path: tuple[Text, ...], corrected: bool, extra: tuple[str, ...] = ()
+    ) -> Column:
+        ratio = ("length ratio",) if self.length_ratio else ()
+        return Column(path, _FIELDS + ratio + extra if corrected else _FIELDS)
+
+    def _figures(self, estimate: Estimate, std_err: float) -> tuple[str, str, dict[str, float]]:
+        return (
+            format_number(estimate.value, self.digits, std_err),
+            format_interval(estimate.lower, estimate.upper, self.digits, std_err),
+            dict(zip(_FIELDS, (estimate.value, estimate.lower, estimate.upper), strict=True)),
+        )
+
+    def _unconditional(self, effect: Effect) -> Cell:
+        top, bottom, values = self._figures(effect.unconditional, effect.std_err)
+        return Cell((top, bottom), values)
+
+    def _corrected(self, effect: Effect, mark_untested: bool = False) -> Cell:
+        status = effect.status.value
+        if effect.corrected is None:
+            return Cell((notes.absence_mark(effect),), {"status": status})
+        top, bottom, values = self._figures(effect.corrected, effect.std_err)
+        if mark_untested and effect.status is Status.UNTESTED:
+            top += "†"
+        if self.length_ratio:
+            bottom += f" [{format_number(effect.length_ratio, max(self.digits, 2))}]"
+        return Cell(
+            (top, bottom), {**values, "length ratio": effect.length_ratio, "status": status}
+        )

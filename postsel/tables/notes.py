@@ -1,0 +1,188 @@
+"""The automatic notes, which say what a table shows and how it was obtained."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from postsel.inference import Inference
+from postsel.settings import Settings
+from postsel.tables.collection import sidedness
+from postsel.tables.entries import Effect, Entry, Status
+from postsel.tables.markup import Phrase, Text, join, phrase
+from postsel.tables.numbers import format_coverage
+from postsel.tables.options import IntervalOptions, Labels
+
+WIDE_RATIO = 3.0
+EVENTS = {
+    "equal": "exactly these effects are significant",
+    "superset": "at least these effects are significant",
+    "individual": "the effect at hand is significant",
+    "listed": "at least the reported effects are significant",
+}
+NOT_REPORTED = "n.r."
+DASH = "A dash marks an effect that is not significant."
+OMITTED = "Effects that are not significant are omitted."
+UNREPORTED = f"{NOT_REPORTED}: significant, but not among the effects listed for reporting."
+_DIRECTIONS = {"greater": "a positive effect", "less": "a negative effect"}
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun, such as "1 effect" or "48 effects"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def absence_mark(effect: Effect) -> str:
+    """What stands in for the corrected figures of an effect that has none."""
+    return "-" if effect.status is Status.INSIGNIFICANT else NOT_REPORTED
+
+
+def describe_level(settings: Settings) -> str:
+    """The level with the error rate that it bounds."""
+    return f"{settings.level:.12g}" + (f" ({settings.controls})" if settings.controls else "")
+
+
+def describe_bootstrap(settings: Settings) -> str | None:
+    """The bootstrap with its seed, if one ran."""
+    seed = "" if settings.seed is None else f", seed {settings.seed}"
+    return f"{settings.bootstrap}{seed}" if settings.bootstrap else None
+
+
+def describe_nobs(result: Inference) -> str | None:
+    """The number of observations, or its range over the effects."""
+    if result.nobs is None or result.nobs.isna().any():
+        return None
+    ends = dict.fromkeys([result.nobs.min(), result.nobs.max()])
+    return " to ".join(f"{end:,.0f}" for end in ends)
+
+
+def by_result(
+    entries: Sequence[Entry], labels: Labels, sentence: Callable[[Entry], Text | None]
+) -> list[Text]:
+    """Each distinct sentence once, naming the results it is true of unless that is all of them."""
+    groups: dict[Text | None, list[Entry]] = {}
+    for entry in entries:
+        groups.setdefault(sentence(entry), []).append(entry)
+    return [
+        text if len(groups) == 1 else phrase(_name_group(group, entries, labels), ": ", text)
+        for text, group in groups.items()
+        if text is not None
+    ]
+
+
+def _name_group(group: list[Entry], entries: Sequence[Entry], labels: Labels) -> Phrase:
+    """The shortest description that fits these results and no others."""
+    for level in range(len(group[0].label)):
+        values = dict.fromkeys(entry.label[level] for entry in group)
+        fits = sum(entry.label[level] in values for entry in entries) == len(group)
+        if fits and "" not in values:
+            return join(", ", labels.each(values))
+    return join("; ", (join(", ", labels.each(entry.label)) for entry in group))
+
+
+def procedure_notes(
+    entries: Sequence[Entry], intervals: IntervalOptions, labels: Labels
+) -> list[Text]:
+    """The test, event, covariance and bootstrap, for a table that has no block of facts."""
+
+    def test(entry: Entry) -> str:
+        settings = entry.result.settings
+        return f"{settings.rule} at level {describe_level(settings)}."
+
+    def family(entry: Entry) -> str:
+        settings = entry.result.settings
+        return f"The family has {counted(len(settings.alternatives), 'effect')}."
+
+    def event(entry: Entry) -> str | None:
+        description = EVENTS[entry.result.settings.condition]
+        return f"The conditioning event is that {description}." if intervals.given_event else None
+
+    def bootstrap(entry: Entry) -> str | None:
+        description = describe_bootstrap(entry.result.settings)
+        return description and f"Bootstrap: {description}."
+
+    tests = dict.fromkeys(map(test, entries))
+    # A rule that labels its own column needs no second naming.
+    named = all(labels(e.label[-1]) == e.result.settings.rule for e in entries)
+    named = named and len(tests) == len({entry.label[-1] for entry in entries})
+    sentences: list[Callable[[Entry], Text | None]] = [
+        family,
+        lambda entry: f"Tests are {sidedness(entry.result.settings)}.",
+        lambda entry: f"Critical values: {entry.result.settings.critical_values}.",
+        bootstrap,
+        lambda entry: f"Covariance: {entry.result.settings.covariance}.",
+        event,
+    ]
+    notes = list(tests) if named else by_result(entries, labels, test)
+    return [*notes, *(note for each in sentences for note in by_result(entries, labels, each))]
+
+
+def interval_notes(
+    entries: Sequence[Entry], intervals: IntervalOptions, labels: Labels
+) -> list[Text]:
+    """What was found, and what the intervals guarantee."""
+    coverage = format_coverage(intervals.alpha)
+
+    def mixed(entry: Entry) -> Text | None:
+        alternatives = entry.result.settings.alternatives
+        if len(set(alternatives)) == 1:
+            return None
+        sides = dict(zip(entry.effects, alternatives, strict=False))  # targets come last
+        clauses = []
+        for side, direction in _DIRECTIONS.items():
+            names = [join(", ", labels.each(name)) for name in sides if sides[name] == side]
+            if names:
+                which = join("; ", names) if len(names) <= 6 else counted(len(names), "effect")
+                clauses.append(phrase(f"for {direction} (", which, ")"))
+        rest = " and two-sided otherwise" if "two-sided" in alternatives else ""
+        return phrase("Tests are one-sided ", join(" or ", clauses), f"{rest}.")
+
+    def nothing(entry: Entry) -> str | None:
+        return None if entry.count(Status.SIGNIFICANT) else "No effect is significant."
+
+    def unconditional(entry: Entry) -> str:
+        adjustment = "pointwise"
+        if intervals.unconditional_joint:
+            adjustment = f"Bonferroni-adjusted for {counted(len(entry.effects), 'effect')}"
+        return f"Unconditional {coverage} intervals are {adjustment} and ignore the selection."
+
+    def guarantee(entry: Entry) -> str | None:
+        if not any(effect.corrected for effect in entry.effects.values()):
+            return None
+        return entry.result.guarantee(
+            intervals.alpha, intervals.joint, kind=intervals.kind, band_alpha=intervals.band_alpha
+        )
+
+    sentences: list[Callable[[Entry], Text | None]] = [mixed, nothing, unconditional, guarantee]
+    return [note for sentence in sentences for note in by_result(entries, labels, sentence)]
+
+
+def wide_interval_note(
+    entries: Sequence[Entry], intervals: IntervalOptions, labels: Labels
+) -> list[Text]:
+    """Why the longest corrected interval is several times the unconditional one, if it is."""
+    wide = [
+        (effect.length_ratio, entry, name)
+        for entry in entries
+        for name, effect in entry.effects.items()
+        if effect.length_ratio >= WIDE_RATIO
+    ]
+    if not wide or not intervals.given_event:
+        return []
+    ratio, entry, name = max(wide, key=lambda item: item[0])
+    diagnostics = entry.result.diagnostics()
+    found = diagnostics.iloc[diagnostics.index.get_loc(entry.effects[name].key)]
+    subject = join(", ", labels.each(name))
+    if len(entries) > 1:
+        subject = phrase(subject, " (", join(", ", labels.each(entry.label)), ")")
+    length = "unbounded"
+    if math.isfinite(ratio):
+        length = f"{ratio:,.{int(ratio < 10)}f} times as long as the unconditional one"
+    parts: list[Text] = [f"The {intervals.kind} interval for ", subject, f" is {length}"]
+    if found["distance"] < 1:
+        distance = f"{found['distance']:.2g}" if found["distance"] >= 1e-3 else "less than 0.001"
+        parts.append(f": a move of {distance} standard errors in its estimate would change ")
+        cause = next((n for n, e in entry.effects.items() if e.key == found["set_by"]), None)
+        if cause is None or cause == name:
+            parts.append("the outcome of the test")
+        else:
+            parts += ["the outcome of the test for ", join(", ", labels.each(cause))]
+    return [phrase(*parts, ".")]
