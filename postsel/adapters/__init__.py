@@ -1,0 +1,67 @@
+"""Turn results from statsmodels, linearmodels and pyfixest into one kind of record.
+
+Results are recognised by the module of their class, so no library is imported to ask.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, ValuesView
+from typing import Any
+
+from postsel.adapters.generic import open_generic
+from postsel.adapters.record import Fit
+from postsel.adapters.statsmodels_fits import open_statsmodels
+
+__all__ = ["Fit", "open_fits"]
+
+_ADAPTERS: dict[str, Callable[[Any], Fit]] = {
+    "statsmodels.": open_statsmodels,
+}
+
+
+def open_fits(results: Any) -> list[Fit]:
+    """Open one result, a sequence or mapping of them, or a pyfixest multiple estimation.
+
+    Labels are the keys of a mapping, and otherwise the dependent variables, numbered where
+    they repeat.
+    """
+    if isinstance(results, Mapping):
+        fits = [fit for label, result in results.items() for fit in _open_as(label, result)]
+    else:
+        several = isinstance(results, list | tuple | ValuesView | Iterator)
+        fits = [fit for result in (results if several else [results]) for fit in _open(result)]
+        _number_repeats(fits)
+    if not fits:
+        raise ValueError("results is empty. Pass at least one fitted model.")
+    return fits
+
+
+def _open(result: Any) -> list[Fit]:
+    module = type(result).__module__
+    for prefix, adapter in _ADAPTERS.items():
+        if module.startswith(prefix):
+            return [adapter(result)]
+    return [open_generic(result)]
+
+
+def _open_as(label: Any, result: Any) -> list[Fit]:
+    try:
+        fits = _open(result)
+    except TypeError as error:
+        raise TypeError(f"results[{label!r}]: {error}") from None
+    _number_repeats(fits)
+    for fit in fits:
+        stem = label if isinstance(label, tuple) else (label,)
+        fit.label = label if len(fits) == 1 else (*stem, fit.label)
+    return fits
+
+
+def _number_repeats(fits: list[Fit]) -> None:
+    totals = Counter(fit.label for fit in fits)
+    taken = set(totals)
+    numbers: Counter[Any] = Counter()
+    for fit in fits:
+        stem = fit.label
+        while totals[stem] > 1 and fit.label in taken:
+            numbers[stem] += 1
+            fit.label = f"{stem} ({numbers[stem]})"
+        taken.add(fit.label)

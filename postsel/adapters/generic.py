@@ -1,0 +1,136 @@
+"""Any result with coefficients and a covariance: usable alone, but not stacked."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from postsel.adapters.record import Estimator, Fit, Grouping, UnstackableError
+from postsel.adapters.rows import Rows
+from postsel.adapters.scores import Scores
+from postsel.arrays import Floats, Ints
+
+
+def _member(result: Any, *names: str) -> Any:
+    """The first of these attributes that the result has, called if it is a method."""
+    for name in names:
+        value = getattr(result, name, None)
+        if value is not None:
+            return value() if callable(value) else value
+    return None
+
+
+def coefficient_names(names: Iterable[Any]) -> tuple[str, ...]:
+    """Names as strings, the levels of a tuple joined by colons."""
+    return tuple(":".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in names)
+
+
+class ReportedFit(Fit):
+    """A fit of which only the reported figures are known."""
+
+    def __init__(self, result: Any, estimates: Any, cov: Any, names: Iterable[Any]) -> None:
+        self._kind = type(result).__name__.removesuffix("Wrapper")
+        self.label = self._kind
+        self.coefficients = coefficient_names(names)
+        self.estimates = np.array(estimates, dtype=float)
+        self._cov = np.atleast_2d(np.asarray(cov, dtype=float))
+        if self._cov.shape != (len(self.estimates),) * 2:
+            raise ValueError(
+                f"This {self._kind} has {len(self.estimates)} coefficients but a covariance of "
+                f"shape {self._cov.shape}. Pass the matching parts to "
+                "PostSelection.from_estimates."
+            )
+        self.collinear: set[str] = set()
+        self._cov_type = getattr(result, "cov_type", None)
+        self.use_t = bool(getattr(result, "use_t", getattr(result, "debiased", False)))
+        df = _member(result, "df_resid_inference", "df_resid")
+        self.df = float(df) if np.isscalar(df) and df > 0 else np.inf  # type: ignore[arg-type,operator]
+        nobs = _member(result, "nobs")
+        self.nobs = int(nobs) if isinstance(nobs, int | float | np.number) else None
+
+    def covariance(self) -> Floats:
+        """The covariance as reported."""
+        return self._cov
+
+    def unidentified(self, columns: Ints) -> list[int]:
+        """Coefficients of the regressors known to be collinear."""
+        return [int(c) for c in columns if self.coefficients[c] in self.collinear]
+
+    def estimator(self) -> Estimator:
+        """Known by name only."""
+        detail = f" ({self._cov_type})" if isinstance(self._cov_type, str) else ""
+        return Estimator("other", f"as reported by the fit{detail}")
+
+    def _refusal(self) -> UnstackableError:
+        return self.unstackable(f"is a {self._kind}, whose influence rows postsel cannot compute")
+
+    def scores(self, columns: Ints) -> Scores:
+        """Not available."""
+        raise self._refusal()
+
+    def rows(self) -> Rows:
+        """Not available."""
+        raise self._refusal()
+
+    def clustered(self, clusters: tuple[Grouping, ...]) -> tuple[tuple[float, ...], float]:
+        """Not available."""
+        raise self._refusal()
+
+
+def open_generic(result: Any) -> ReportedFit:
+    """Read ``params`` and ``cov_params``, ``cov`` or ``vcov`` from an unknown result."""
+    kind = type(result).__name__
+    if isinstance(result, pd.DataFrame | pd.Series | np.ndarray | str | float | int | None):
+        raise TypeError(
+            f"results must be fitted models, not {kind}. For estimates and a covariance "
+            "matrix, use PostSelection.from_estimates."
+        )
+    params = _member(result, "params")
+    if params is None and callable(getattr(result, "fit", None)):
+        raise TypeError(f"This {kind} model has not been fitted. Pass the result of its .fit().")
+    try:
+        cov = None if params is None else _member(result, "cov_params", "cov", "vcov")
+    except (ValueError, NotImplementedError):
+        cov = None
+    if cov is None:
+        raise TypeError(
+            f"This {kind} is not a fitted result with `params` and a covariance (`cov_params`, "
+            "`cov` or `vcov`). If you have both, use PostSelection.from_estimates."
+        )
+    if np.ndim(params) == 2:
+        params = _flatten(pd.DataFrame(params), cov, kind)
+    if isinstance(params, pd.Series):
+        names = list(params.index)
+        if isinstance(cov, pd.DataFrame):
+            cov = _in_order(cov, params.index, kind)
+    else:
+        params = np.atleast_1d(params)
+        names = list(getattr(getattr(result, "model", None), "exog_names", None) or ())
+        if len(names) != len(params):
+            names = [f"x{i + 1}" for i in range(len(params))]
+    return ReportedFit(result, params, cov, names)
+
+
+def _in_order(cov: pd.DataFrame, names: pd.Index, kind: str) -> pd.DataFrame:
+    if cov.index.equals(names) and cov.columns.equals(names):
+        return cov
+    if not (names.is_unique and names.isin(cov.index).all() and names.isin(cov.columns).all()):
+        raise ValueError(
+            f"The covariance of this {kind} is not labelled like its params. Pass the matching "
+            "parts to PostSelection.from_estimates."
+        )
+    return cov.loc[names, names]
+
+
+def _flatten(params: pd.DataFrame, cov: Any, kind: str) -> pd.Series:
+    """One column per equation, put in the order that the covariance's labels state."""
+    if isinstance(cov, pd.DataFrame) and cov.index.nlevels == 2 and len(cov) == params.size:
+        for level, order in ((1, "F"), (0, "C")):
+            regressors = np.broadcast_to(params.index.to_numpy()[:, None], params.shape)
+            if list(cov.index.get_level_values(level)) == list(regressors.ravel(order)):  # type: ignore[arg-type]
+                return pd.Series(params.to_numpy().ravel(order), index=cov.index)
+    raise ValueError(
+        f"This {kind} has a table of coefficients, and its covariance does not say in which "
+        "order they come. Fit it on pandas data, or use PostSelection.from_estimates."
+    )

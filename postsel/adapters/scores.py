@@ -1,0 +1,131 @@
+"""Influence rows: each observation's share of the error in an estimate."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from postsel.arrays import Floats, Ints
+
+# Above this eigenvalue ratio the normal equations keep ten digits, and no QR is needed.
+_WELL_CONDITIONED = 1e-5
+
+
+def decompose(design: Floats) -> tuple[Floats, Floats]:
+    """Split the coefficient space of a design matrix, whatever the units of its columns.
+
+    Returns
+    -------
+    whitener : ndarray
+        ``design @ whitener`` is an orthonormal basis of the columns.
+    null : ndarray
+        An orthonormal basis of the dependencies among the columns scaled to unit length.
+    """
+    n_rows, n_columns = design.shape
+    if n_columns == 0:
+        return np.empty((0, 0)), np.empty((0, 0))
+    gram = design.T @ design
+    lengths = np.sqrt(np.diag(gram))
+    lengths[lengths == 0] = 1.0
+    values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
+    if values[0] > _WELL_CONDITIONED * values[-1]:
+        return vectors / np.sqrt(values) / lengths[:, None], np.empty((n_columns, 0))
+    _, singular, right = np.linalg.svd(np.linalg.qr(design / lengths, mode="r"))
+    rank = int(np.sum(singular > singular[0] * max(n_rows * np.finfo(float).eps, 1e-13)))
+    return right[:rank].T / singular[:rank] / lengths[:, None], right[rank:].T
+
+
+def undetermined(null: Floats, columns: Ints) -> list[int]:
+    """Those of ``columns`` that take part in a linear dependency."""
+    return [int(column) for column in columns if np.linalg.norm(null[column]) > 1e-7]
+
+
+@dataclass(frozen=True, eq=False)
+class Absorbed:
+    """Effects that were projected out of a regression.
+
+    Attributes
+    ----------
+    factors : tuple of ndarray
+        Non-negative integer codes of each set of fixed effects.
+    root_weights : ndarray
+        Square roots of the regression weights.
+    slopes : sparse matrix or None
+        Any other absorbed columns, already weighted.
+    constant : int or None
+        The column of an intercept that the library reports by adding grand means back.
+    """
+
+    factors: tuple[Ints, ...]
+    root_weights: Floats
+    slopes: sparse.csr_array | None = None
+    constant: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """An estimator that is not least squares.
+
+    Attributes
+    ----------
+    influence : ndarray
+        One row per observation, one column per coefficient of interest.
+    frequencies : ndarray or None
+        How many independent observations each row stands for.
+    """
+
+    influence: Floats
+    frequencies: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquares:
+    """A linear regression, weighted and with any absorbed effects projected out.
+
+    Attributes
+    ----------
+    columns : ndarray
+        The coefficients of interest.
+    frequencies : ndarray or None
+        How many independent observations each row stands for.
+    """
+
+    design: Floats
+    residuals: Floats
+    columns: Ints
+    absorbed: Absorbed | None = None
+    frequencies: Floats | None = None
+
+    @cached_property
+    def _whitener(self) -> Floats:
+        return decompose(self.design)[0]
+
+    def loadings(self) -> Floats:
+        """The weight of each row's outcome in each estimate."""
+        return self.design @ (self._whitener @ self._whitener[self.columns].T)
+
+    def basis(self) -> Floats:
+        """An orthonormal basis of what the regressors add to the absorbed effects."""
+        if self.absorbed is None or self.absorbed.constant is None:
+            return self.design @ self._whitener
+        ones = self.absorbed.root_weights
+        slopes = np.delete(self.design, self.absorbed.constant, axis=1)
+        slopes -= np.outer(ones, ones @ slopes / (ones @ ones))
+        return slopes @ decompose(slopes)[0]
+
+    def inflation(self, power: float) -> Floats:
+        """``1 - leverage`` to the ``-power``: what HC2 and HC3 multiply each residual by."""
+        basis = self.basis()
+        leverage = np.einsum("ij,ij->i", basis, basis)
+        room = 1 - (leverage if self.frequencies is None else leverage / self.frequencies)
+        # A row fitted exactly has no residual to inflate.
+        return np.where(room > 1e-10, room, np.inf) ** -power
+
+    @property
+    def influence(self) -> Floats:
+        """One row per observation, one column per coefficient of interest."""
+        return self.loadings() * self.residuals[:, None]
+
+
+Scores = LeastSquares | Moments

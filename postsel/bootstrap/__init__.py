@@ -1,0 +1,1 @@
+"""Bootstrap t-statistics for the Romano-Wolf test."""

@@ -1,0 +1,252 @@
+"""Stack coefficients from several fits, with their joint covariance."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from postsel.adapters.record import Estimator, Fit, UnstackableError
+from postsel.adapters.rows import Rows
+from postsel.arrays import Floats, Ints, Mask
+from postsel.errors import listing, suggest
+from postsel.memory import require_memory
+from postsel.stacking import layout
+from postsel.stacking.covariance import impose_blocks, sandwich
+from postsel.stacking.description import describe
+from postsel.stacking.groups import read_groups
+from postsel.stacking.member import Member
+from postsel.stacking.resampling import Resampling
+
+
+@dataclass(frozen=True, eq=False)
+class JointEstimates:
+    """Estimates and their joint covariance, sharing nothing the user can change.
+
+    Attributes
+    ----------
+    estimates, cov : ndarray
+        In the order the coefficients were asked for.
+    df : ndarray
+        Degrees of freedom of each effect's Student p-value, infinite if its fit has none.
+    use_t : ndarray
+        Whether each effect's own p-value is Student.
+    description : str
+        The covariance estimator, for table notes.
+    n_clusters : int or None
+        The fewest clusters in any fit or dimension; None if unclustered.
+    nobs : tuple
+        The number of observations behind each effect.
+    resampling : Resampling or str
+        What a multiplier bootstrap needs, or the reason why there can be none.
+    """
+
+    estimates: Floats
+    cov: Floats
+    df: Floats
+    use_t: Mask
+    description: str
+    n_clusters: int | None
+    nobs: tuple[int | None, ...]
+    resampling: Resampling | str
+
+
+@dataclass(frozen=True, eq=False)
+class _Request:
+    """Which coefficients of a fit are wanted, and where they go."""
+
+    fit: Fit
+    columns: Ints
+    places: Ints
+
+    def reported(self) -> Floats:
+        return self.fit.covariance()[np.ix_(self.columns, self.columns)]
+
+    def member(self, estimator: Estimator) -> Member:
+        if estimator.kind == "other":
+            self.fit.rows()  # a more basic obstacle makes the better message
+            raise self.fit.unstackable(
+                f"has a covariance that postsel cannot rebuild, {estimator.name}; groups= would "
+                "replace it with a clustered one"
+            )
+        return Member(self.fit.label, self.places, estimator, self.fit.scores(self.columns))
+
+
+@dataclass(frozen=True, eq=False)
+class _Stacked:
+    """The covariance in the order of the requests, and how it came about."""
+
+    cov: Floats
+    estimators: list[Estimator]
+    df: list[float]
+    resampling: Resampling | str
+    terms: Sequence[layout.Term] = ()
+
+
+def stack_fits(
+    fits: Sequence[Fit], wanted: Sequence[tuple[int, str]], groups: Any = None
+) -> JointEstimates:
+    """Stack the ``wanted`` pairs of fit position and coefficient name.
+
+    Without ``groups`` each fit keeps the covariance it reports. With it, each gets the one its
+    library would report for those clusters.
+    """
+    require_memory(
+        24 * len(wanted) ** 2, f"The covariance of {len(wanted):,} effects", "Test fewer effects."
+    )
+    requests = _requests(fits, wanted)
+    try:
+        if groups is not None:
+            stacked = _regroup(requests, groups)
+        else:
+            stacked = _alone(requests[0]) if len(requests) == 1 else _together(requests)
+    except UnstackableError as error:
+        task = "The fits cannot be stacked" if groups is None else "groups cannot be applied"
+        raise ValueError(
+            f"{task}: {error}. If you have the joint covariance from elsewhere, pass it to "
+            "PostSelection.from_estimates."
+        ) from None
+    order = np.argsort(np.concatenate([request.places for request in requests]))
+    owner = np.repeat(np.arange(len(requests)), [len(r.places) for r in requests])[order]
+    counts = [way.count for estimator in stacked.estimators for way in estimator.clusters]
+    return JointEstimates(
+        estimates=np.concatenate([r.fit.estimates[r.columns] for r in requests])[order],
+        cov=stacked.cov[np.ix_(order, order)],
+        df=np.array(stacked.df, dtype=float)[owner],
+        use_t=np.array([request.fit.use_t for request in requests])[owner],
+        description=describe(stacked.estimators, stacked.terms),
+        n_clusters=min(counts, default=None),
+        nobs=tuple(requests[number].fit.nobs for number in owner),
+        resampling=stacked.resampling,
+    )
+
+
+def _requests(fits: Sequence[Fit], wanted: Sequence[tuple[int, str]]) -> list[_Request]:
+    places: dict[int, list[int]] = {}
+    for place, (position, _) in enumerate(wanted):
+        places.setdefault(position, []).append(place)
+    return [
+        _Request(
+            fits[position], _columns(fits[position], [wanted[p][1] for p in own]), np.array(own)
+        )
+        for position, own in sorted(places.items())
+    ]
+
+
+def _columns(fit: Fit, names: list[str]) -> Ints:
+    found: dict[str, list[int]] = {}
+    for column, name in enumerate(fit.coefficients):
+        found.setdefault(name, []).append(column)
+    for name in names:
+        if name not in found:
+            hint = suggest(name, fit.coefficients)
+            raise ValueError(f"Fit {fit.label!r} has no coefficient {name!r}. {hint}")
+        if len(found[name]) > 1:
+            raise ValueError(
+                f"Fit {fit.label!r} has {len(found[name])} coefficients named {name!r}. Give its "
+                "regressors distinct names."
+            )
+    columns = np.array([found[name][0] for name in names])
+    if lost := fit.unidentified(columns):
+        raise ValueError(
+            f"Fit {fit.label!r} does not identify {listing(fit.coefficients[c] for c in lost)}: "
+            "the regressor is zero or collinear with others in its sample, so the number "
+            "reported is arbitrary. Drop the redundant regressors (or rescale extreme ones) and "
+            "refit."
+        )
+    return columns
+
+
+def _alone(request: _Request) -> _Stacked:
+    """One fit: its own covariance, whether or not it can be bootstrapped."""
+    fit, cov = request.fit, request.reported()
+    estimator = fit.estimator()
+    resampling: Resampling | str
+    try:
+        member = request.member(estimator)
+        samples, terms = [], [layout.Term([way.codes]) for way in estimator.clusters]
+        if member.by_row:
+            samples = [fit.rows()]
+            terms = [layout.row_term([fit.label], samples)]
+        resampling = _resampling([member], terms, samples, unchecked=cov.copy())
+    except UnstackableError as error:
+        resampling = str(error)
+    return _Stacked(cov, [estimator], [fit.df], resampling)
+
+
+def _together(requests: list[_Request]) -> _Stacked:
+    """Several fits, each under the covariance estimator it was fitted with."""
+    members = [request.member(request.fit.estimator()) for request in requests]
+    labels = [member.label for member in members]
+    estimators = [member.estimator for member in members]
+    _check_alike(labels, estimators)
+    blocks = [request.reported() for request in requests]
+    influences = [member.influence() for member in members]
+    for member, influence, block in zip(members, influences, blocks, strict=True):
+        member.check(influence, block)
+    samples = [request.fit.rows() for request in requests]
+    factors = [estimator.factors for estimator in estimators]
+    if estimators[0].clusters:
+        terms, swapped = layout.own_cluster_terms(labels, samples, estimators)
+        factors = [(f[1], f[0], f[2]) if s else f for f, s in zip(factors, swapped, strict=True)]
+    elif kernels := [e.kernel for e in estimators if e.kernel is not None]:
+        terms = [layout.kernel_term(labels, samples, kernels)]
+    else:
+        terms, factors = [layout.row_term(labels, samples)], [(1.0,)] * len(members)
+    cov = impose_blocks(sandwich(terms, influences, factors), blocks)
+    df = [request.fit.df for request in requests]
+    return _Stacked(cov, estimators, df, _resampling(members, terms, samples), terms)
+
+
+def _regroup(requests: list[_Request], groups: Any) -> _Stacked:
+    """Any number of fits, all clustered as ``groups`` says."""
+    samples = [request.fit.rows() for request in requests]
+    clusters = read_groups(groups, [request.fit.label for request in requests], samples)
+    members, df = [], []
+    for request, ways in zip(requests, clusters, strict=True):
+        _check_own_errors(request)
+        factors, degrees = request.fit.clustered(ways)
+        members.append(request.member(Estimator("cluster", "clustered", factors, ways)))
+        df.append(degrees)
+    estimators = [member.estimator for member in members]
+    terms = layout.given_terms(clusters)
+    cov = sandwich(terms, [m.influence() for m in members], [e.factors for e in estimators])
+    return _Stacked((cov + cov.T) / 2, estimators, df, _resampling(members, terms, samples), terms)
+
+
+def _check_own_errors(request: _Request) -> None:
+    """Before replacing a covariance, make sure that the influence rows belong to this fit."""
+    estimator = request.fit.estimator()
+    if estimator.kind != "other":
+        member = request.member(estimator)
+        member.check(member.influence(), request.reported())
+
+
+def _check_alike(labels: list[Hashable], estimators: list[Estimator]) -> None:
+    def structure(estimator: Estimator) -> tuple[int, str | None]:
+        return len(estimator.clusters), estimator.name if estimator.kernel else None
+
+    for label, estimator in zip(labels, estimators, strict=True):
+        if structure(estimator) != structure(estimators[0]):
+            raise ValueError(
+                f"The fits are clustered differently: the covariance of {labels[0]!r} is "
+                f"{describe(estimators[:1])} and that of {label!r} is {describe([estimator])}. "
+                "Refit them alike, or pass groups= to cluster them all the same way."
+            )
+
+
+def _resampling(
+    members: list[Member],
+    terms: Sequence[layout.Term],
+    samples: Sequence[Rows],
+    unchecked: Floats | None = None,
+) -> Resampling | str:
+    estimator = members[0].estimator
+    if estimator.kernel is not None:
+        return f"the {estimator.name} covariance allows for dependence over time"
+    if len(estimator.clusters) > 1:
+        return "two-way clusters are not independent of each other"
+    contents = None
+    if not terms[0].by_label:
+        contents = [[values.copy() for values in rows.variables.values()] for rows in samples]
+    return Resampling(members, terms[0].units, contents, unchecked)

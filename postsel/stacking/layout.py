@@ -1,0 +1,190 @@
+"""Lay the rows of all fits out on the units over which their influence is summed."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from postsel.adapters.record import Estimator, Grouping, Kernel
+from postsel.adapters.rows import Rows
+from postsel.arrays import Floats, Ints
+from postsel.errors import warn
+from postsel.stacking.clusters import ClusterMatcher, ClusterMismatchError
+from postsel.stacking.labels import common_codes, label_kind
+from postsel.stacking.observations import match_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """One sum of cross-products in a covariance.
+
+    Attributes
+    ----------
+    units : list of ndarray
+        For each fit, the cluster, observation or period of each row, numbered across fits.
+    sign : float
+        Negative for the intersection of two clusterings.
+    lag_weights : ndarray or None
+        For a kernel, the weight of products between units 0, 1, 2, ... apart.
+    panels : ndarray or None
+        The panel of each unit; products across panels are left out.
+    by_label : bool
+        Whether the numbering of the units is the same in any order of the rows.
+    """
+
+    units: list[Ints]
+    sign: float = 1.0
+    lag_weights: Floats | None = None
+    panels: Ints | None = None
+    by_label: bool = True
+
+    @property
+    def size(self) -> int:
+        """One more than the highest unit."""
+        return max(int(units.max()) for units in self.units) + 1
+
+
+def own_terms(estimator: Estimator, n_rows: int) -> list[Term]:
+    """The terms of one fit's covariance, as its library computes it."""
+    if estimator.clusters:
+        return cluster_terms_of([[way.codes] for way in estimator.clusters])
+    if (kernel := estimator.kernel) is None:
+        return [Term([np.arange(n_rows)])]
+    periods = np.arange(n_rows) if kernel.periods is None else kernel.periods.codes
+    panels = None if kernel.panels is None else [kernel.panels.codes]
+    return [_kernel_term(kernel.weights, [periods], panels)]
+
+
+def cluster_terms_of(ways: list[list[Ints]]) -> list[Term]:
+    """The terms of a one- or two-way clustering, from each way's codes in each fit."""
+    terms = [Term(units) for units in ways]
+    return terms if len(ways) == 1 else [*terms, Term(_cross(*ways)[0], sign=-1.0)]
+
+
+def _cross(outer: list[Ints], inner: list[Ints]) -> tuple[list[Ints], Ints]:
+    """Number the pairs of codes in sorted order; also give the outer code of each pair."""
+    width = Term(inner).size
+    pairs, units = np.unique(
+        np.concatenate(outer) * width + np.concatenate(inner), return_inverse=True
+    )
+    return np.split(units, np.cumsum([len(codes) for codes in outer])[:-1]), pairs // width
+
+
+def _kernel_term(weights: Floats, periods: list[Ints], panels: list[Ints] | None) -> Term:
+    if panels is None:
+        return Term(periods, lag_weights=weights)
+    units, panel_of_unit = _cross(panels, periods)
+    return Term(units, lag_weights=weights, panels=panel_of_unit)
+
+
+def row_term(labels: Sequence[Hashable], samples: Sequence[Rows]) -> Term:
+    """The one term of an unclustered covariance."""
+    matching = match_rows(labels, samples)
+    if matching.doubt:
+        warn(matching.doubt)
+    return Term(matching.codes, by_label=matching.by_label)
+
+
+def given_terms(clusters: Sequence[tuple[Grouping, ...]]) -> list[Term]:
+    """The terms for clusters that all come from ``groups``, whose labels need no checking."""
+    ways = []
+    for groupings in zip(*clusters, strict=True):
+        indexes = [grouping.labels for grouping in groupings]
+        if len({label_kind(index) for index in indexes}) > 1:
+            raise ValueError(
+                f"The column {groupings[0].name!r} named by groups holds labels of different "
+                "types in different fits, so they cannot be matched. Convert them to one type."
+            )
+        ways.append(_row_units(groupings, common_codes(indexes)))
+    return cluster_terms_of(ways)
+
+
+def _row_units(groupings: Sequence[Grouping], numbers: list[Ints]) -> list[Ints]:
+    return [
+        grouping.codes if np.array_equal(number, np.arange(len(number))) else number[grouping.codes]
+        for grouping, number in zip(groupings, numbers, strict=True)
+    ]
+
+
+def own_cluster_terms(
+    labels: Sequence[Hashable], samples: Sequence[Rows], estimators: Sequence[Estimator]
+) -> tuple[list[Term], list[bool]]:
+    """The terms for the fits' own clusters, and which fits list two ways in reverse."""
+    first = estimators[0].clusters
+    swapped = [False] + [
+        len(first) == 2 and _is_swapped(labels, samples, fit, first, estimators[fit].clusters)
+        for fit in range(1, len(estimators))
+    ]
+    clusters = [
+        e.clusters[:: -1 if swap else 1] for e, swap in zip(estimators, swapped, strict=True)
+    ]
+    matcher = ClusterMatcher(labels, samples)
+    ways = [_row_units(way, matcher.align(way)) for way in zip(*clusters, strict=True)]
+    return cluster_terms_of(ways), swapped
+
+
+def _is_swapped(
+    labels: Sequence[Hashable],
+    samples: Sequence[Rows],
+    fit: int,
+    first: tuple[Grouping, ...],
+    own: tuple[Grouping, ...],
+) -> bool:
+    names, own_names = [way.name for way in first], [way.name for way in own]
+    if None not in names and set(names) == set(own_names):
+        return names != own_names
+    matcher = ClusterMatcher([labels[0], labels[fit]], [samples[0], samples[fit]])
+    try:
+        for pair in zip(first, own, strict=True):
+            matcher.align(pair)
+    except ClusterMismatchError:
+        return True
+    return False
+
+
+def kernel_term(labels: Sequence[Hashable], samples: Sequence[Rows], kernels: list[Kernel]) -> Term:
+    """The widest of the fits' kernels, over the periods of all of them."""
+    matcher = ClusterMatcher(labels, samples)
+    periods = [kernel.periods for kernel in kernels if kernel.periods is not None]
+    if len(periods) == len(kernels):
+        numbers = _timeline(matcher.align(periods))
+        times = _row_units(periods, numbers)
+    else:
+        times = _row_times(labels, samples, kernels)
+    panels = [kernel.panels for kernel in kernels if kernel.panels is not None]
+    units = _row_units(panels, matcher.align(panels)) if panels else None
+    weights = max((kernel.weights for kernel in kernels), key=lambda w: (w.sum(), len(w)))
+    return _kernel_term(weights, times, units)
+
+
+def _row_times(
+    labels: Sequence[Hashable], samples: Sequence[Rows], kernels: list[Kernel]
+) -> list[Ints]:
+    codes = row_term(labels, samples).units
+    if any(kernel.periods is not None for kernel in kernels):
+        raise ValueError(
+            "Some fits take their HAC lags from a time variable and others from the order of "
+            "their rows. Fit them all with one library."
+        )
+    if all(rows.source.equals(samples[0].source) for rows in samples):
+        by_position = [rows.positions for rows in samples]
+        flat, places = np.concatenate(codes), np.concatenate(by_position)
+        if len(np.unique(flat)) == len(np.unique(places)) == len(_cross([flat], [places])[1]):
+            codes = by_position
+    return _timeline(codes)
+
+
+def _timeline(sequences: list[Ints]) -> list[Ints]:
+    """Renumber periods consecutively, in an order that every fit's own sequence follows."""
+    present = np.unique(np.concatenate(sequences))
+    longest = max(sequences, key=len)
+    for order in (present, longest) if len(longest) == len(present) else (present,):
+        rank = np.empty(present[-1] + 1, dtype=np.intp)
+        rank[order] = np.arange(len(order))
+        ranked = [rank[sequence] for sequence in sequences]
+        if all(np.all(np.diff(ranks) > 0) for ranks in ranked):
+            return ranked
+    raise ValueError(
+        "The fits' kernel covariances put their periods in orders that cannot be merged. Sort "
+        "the data by time, give them an increasing index, and refit."
+    )

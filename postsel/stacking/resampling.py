@@ -1,0 +1,72 @@
+"""What a multiplier bootstrap needs from the fits, kept apart from the user's objects."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from postsel.adapters.record import UnstackableError, sorted_codes
+from postsel.arrays import Floats, Ints
+from postsel.stacking.member import Member
+
+
+@dataclass(frozen=True, eq=False)
+class Resampling:
+    """Fits whose rows fall into independent units.
+
+    Attributes
+    ----------
+    units : list of ndarray
+        For each member, the cluster or observation of each row, numbered across members.
+    contents : list of list of ndarray, or None
+        Each member's variables, where its rows have no labels to put them in order.
+    unchecked : ndarray or None
+        The reported covariance of a lone member, not yet compared with its influence rows.
+    """
+
+    members: list[Member]
+    units: list[Ints]
+    contents: list[list[Any]] | None = None
+    unchecked: Floats | None = None
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """Why the influence rows cannot be used after all."""
+        if self.unchecked is not None:
+            try:
+                self.members[0].check(self.members[0].influence(), self.unchecked)
+            except UnstackableError as error:
+                return str(error)
+        return None
+
+    def tested(self, n_tested: int) -> tuple[list[Member], list[Ints], int]:
+        """The members among the first effects, their units in canonical order, and how many."""
+        chosen = [i for i, member in enumerate(self.members) if member.places[0] < n_tested]
+        used = np.zeros(max(int(self.units[i].max()) for i in chosen) + 1, dtype=bool)
+        for i in chosen:
+            used[self.units[i]] = True
+        order = np.flatnonzero(used)
+        if self.contents is not None:
+            keys = np.zeros(len(used), dtype=np.uint64)
+            for i in chosen:
+                keys[self.units[i]] += _content_keys(self.contents[i])
+            order = order[np.argsort(keys[order], kind="stable")]
+        rank = np.empty(len(used), dtype=np.intp)
+        rank[order] = np.arange(len(order))
+        unchanged = np.array_equal(order, np.arange(len(used)))
+        units = [self.units[i] if unchanged else rank[self.units[i]] for i in chosen]
+        return [self.members[i] for i in chosen], units, len(order)
+
+
+def _content_keys(variables: list[Any]) -> np.ndarray:
+    """A hash of each row's ranks, so equal for rows that are interchangeable in the model."""
+    keys = np.zeros(len(variables[0]), dtype=np.uint64)
+    for values in variables:
+        ranks, distinct = sorted_codes(values)
+        # Multiplying by a large odd number and folding the high bits down scatters the keys.
+        keys = (keys + (ranks + 2).astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(29)
+        if len(distinct) == len(keys):
+            break
+    return keys
