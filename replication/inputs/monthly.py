@@ -13,6 +13,7 @@ from replication.inputs.numerals import parse_number, parse_numbers
 from replication.inputs.sheet import InputError, Sheet, plain_name, read_sheet
 
 _MISSING_CODES = (-99.99, -999.0)
+_SMALL_FOR_PERCENT = 0.3
 _DATE_NAMES = {"date", "dates", "month", "yyyymm", "caldt"}
 
 
@@ -45,6 +46,12 @@ def read_monthly(path: Path, unit: str = "percent") -> pd.DataFrame:
         sheet.table(header, lines, series), path, sheet.delimiter, 1 / to_percent
     )
     values = values.mask(values.isin(_MISSING_CODES)) * to_percent
+    if unit == "percent" and values.abs().quantile(0.95).max() < _SMALL_FOR_PERCENT:
+        warnings.warn(
+            f"{path} is read as percent, but its values are small enough to be decimals. If they "
+            "are, say so with --returns-unit or --factors-unit.",
+            stacklevel=2,
+        )
     return values.set_axis(months).sort_index()
 
 

@@ -1,0 +1,1 @@
+"""One module per study of the paper, written against the public interface of postsel."""

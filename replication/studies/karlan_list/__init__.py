@@ -1,0 +1,1 @@
+"""Matching grants and charitable giving: Karlan and List (2007)."""

@@ -1,0 +1,1 @@
+"""The Monte Carlo study: five correlated means, tested with Holm's procedure."""
