@@ -8,13 +8,20 @@ from collections.abc import Callable, Iterator, Mapping, ValuesView
 from typing import Any
 
 from postsel.adapters.generic import open_generic
+from postsel.adapters.linearmodels_iv import open_iv, open_system
+from postsel.adapters.linearmodels_panel import open_panel
+from postsel.adapters.pyfixest_fits import open_pyfixest
 from postsel.adapters.record import Fit
 from postsel.adapters.statsmodels_fits import open_statsmodels
 
 __all__ = ["Fit", "open_fits"]
 
-_ADAPTERS: dict[str, Callable[[Any], Fit]] = {
+_ADAPTERS: dict[str, Callable[[Any], Fit | list[Fit]]] = {
     "statsmodels.": open_statsmodels,
+    "linearmodels.panel.": open_panel,
+    "linearmodels.iv.": open_iv,
+    "linearmodels.system.": open_system,
+    "pyfixest.": open_pyfixest,
 }
 
 
@@ -39,7 +46,8 @@ def _open(result: Any) -> list[Fit]:
     module = type(result).__module__
     for prefix, adapter in _ADAPTERS.items():
         if module.startswith(prefix):
-            return [adapter(result)]
+            opened = adapter(result)
+            return opened if isinstance(opened, list) else [opened]
     return [open_generic(result)]
 
 

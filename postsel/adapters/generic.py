@@ -42,6 +42,7 @@ class ReportedFit(Fit):
                 "PostSelection.from_estimates."
             )
         self.collinear: set[str] = set()
+        self.clusters: tuple[Grouping, ...] = ()
         self._cov_type = getattr(result, "cov_type", None)
         self.use_t = bool(getattr(result, "use_t", getattr(result, "debiased", False)))
         df = _member(result, "df_resid_inference", "df_resid")
@@ -60,7 +61,7 @@ class ReportedFit(Fit):
     def estimator(self) -> Estimator:
         """Known by name only."""
         detail = f" ({self._cov_type})" if isinstance(self._cov_type, str) else ""
-        return Estimator("other", f"as reported by the fit{detail}")
+        return Estimator("other", f"as reported by the fit{detail}", clusters=self.clusters)
 
     def _refusal(self) -> UnstackableError:
         return self.unstackable(f"is a {self._kind}, whose influence rows postsel cannot compute")

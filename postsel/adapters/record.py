@@ -45,6 +45,15 @@ class Grouping:
         codes, labels = sorted_codes(values)
         return cls(codes, labels, getattr(values, "name", None) if name is None else name)
 
+    @classmethod
+    def of_columns(cls, table: Any) -> tuple["Grouping", ...]:
+        """One grouping for each column of a vector, matrix or DataFrame."""
+        if isinstance(table, pd.DataFrame):
+            return tuple(cls.of(column) for _, column in table.items())
+        if np.ndim(table) == 1:
+            return (cls.of(table if hasattr(table, "dtype") else np.asarray(table)),)
+        return tuple(cls.of(column) for column in np.asarray(table).T)
+
     @property
     def count(self) -> int:
         """The number of groups."""

@@ -53,14 +53,14 @@ class Absorbed:
         Square roots of the regression weights.
     slopes : sparse matrix or None
         Any other absorbed columns, already weighted.
-    constant : int or None
-        The column of an intercept that the library reports by adding grand means back.
+    adds_constant : bool
+        Whether the library added grand means back, so as to report an intercept.
     """
 
     factors: tuple[Ints, ...]
     root_weights: Floats
     slopes: sparse.csr_array | None = None
-    constant: int | None = None
+    adds_constant: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,12 +107,11 @@ class LeastSquares:
 
     def basis(self) -> Floats:
         """An orthonormal basis of what the regressors add to the absorbed effects."""
-        if self.absorbed is None or self.absorbed.constant is None:
-            return self.design @ self._whitener
-        ones = self.absorbed.root_weights
-        slopes = np.delete(self.design, self.absorbed.constant, axis=1)
-        slopes -= np.outer(ones, ones @ slopes / (ones @ ones))
-        return slopes @ decompose(slopes)[0]
+        basis = self.design @ self._whitener
+        if self.absorbed is None or not self.absorbed.adds_constant:
+            return basis
+        constant = self.absorbed.root_weights @ basis
+        return basis @ np.linalg.svd(constant[None, :])[2][1:].T
 
     def inflation(self, power: float) -> Floats:
         """``1 - leverage`` to the ``-power``: what HC2 and HC3 multiply each residual by."""

@@ -32,6 +32,8 @@ def open_statsmodels(result: Any) -> Fit:
         return StatsmodelsFit(inner)
     fit = open_generic(result)
     _describe(fit, model)
+    if type(model).__name__.endswith("GEE"):
+        fit.clusters = Grouping.of_columns(model.groups)
     return fit
 
 
@@ -55,6 +57,8 @@ def _marginal_effects(margins: Any) -> Fit:
     fit = ReportedFit(margins, margins.margeff, margins.margeff_cov, margins.summary_frame().index)
     fit.nobs = len(margins.results.model.endog)
     _describe(fit, margins.results.model)
+    if getattr(margins.results, "cov_type", None) == "cluster":
+        fit.clusters = Grouping.of_columns(margins.results.cov_kwds["groups"])
     return fit
 
 
@@ -121,22 +125,19 @@ class StatsmodelsFit(Fit):
             return Estimator("cluster", "clustered", factors, clusters)
         if kind in ("hac", "hac-panel", "hac-groupsum") and self.nobs is not None:
             return self._kernel_estimator(self.nobs, extra)
-        return Estimator("other", f"as reported by the fit ({self._result.cov_type})")
+        clusters = self._clusters() if kind.startswith("cluster") else ()
+        return Estimator("other", f"as reported by the fit ({kind})", clusters=clusters)
 
     def _clusters(self) -> tuple[Grouping, ...]:
         groups = self._options["groups"]
-        if isinstance(groups, pd.DataFrame):
-            return tuple(Grouping.of(groups.iloc[:, i]) for i in range(groups.shape[1]))
-        if groups.ndim == 2:
-            return tuple(Grouping.of(column) for column in np.asarray(groups).T)
-        clusters = Grouping.of(groups)
-        if clusters.codes.min() < 0:
+        clusters = Grouping.of_columns(groups)
+        if any(way.codes.min() < 0 for way in clusters):
             raise ValueError(
                 f"Fit {self.label!r} was clustered on labels with missing values, which "
                 "statsmodels does not treat as missing. Drop those rows or label them, and refit."
             )
-        self._check_order(groups, clusters)
-        return (clusters,)
+        self._check_order(groups, clusters[0])
+        return clusters
 
     def _check_order(self, groups: Any, clusters: Grouping) -> None:
         labels = self._model.data.row_labels
@@ -232,9 +233,8 @@ class StatsmodelsFit(Fit):
         variables.update(zip(data.xnames, model.exog.T, strict=False))
         if type(model).__name__ == "WLS":
             variables["(weights)"] = model.weights
-        named = isinstance(data.orig_exog, pd.DataFrame | pd.Series) and all(
-            isinstance(name, str) for name in data.xnames
-        )
+        given = getattr(data.orig_exog, "columns", [getattr(data.orig_exog, "name", None)])
+        named = all(isinstance(name, str) for name in given)
         source = labels if labels is not None and not missing else pd.RangeIndex(n + len(missing))
         frame, frame_rows = _frame_rows(getattr(data, "frame", None), labels, positions, variables)
         if frame is not None and frame_rows is positions:

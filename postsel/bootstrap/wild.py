@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from postsel.adapters.record import nests
-from postsel.adapters.scores import LeastSquares
+from postsel.adapters.scores import Absorbed, LeastSquares
 from postsel.arrays import Floats, Ints
 from postsel.bootstrap.absorbed import EffectSolver, dense_sums, sparse_sums
 from postsel.bootstrap.statistics import Statistic
@@ -163,10 +163,16 @@ def wild_statistic(member: Member, units: Ints, size: int, errors: Floats) -> St
     fit = _scaled_regression(member, scores, units, size, errors)
     form = _cheapest_form(fit, member.by_row)
     if form == "expanded":
-        absorbed = scores.absorbed
-        intercept = absorbed is not None and absorbed.constant in scores.columns
-        return ExpandedWild(fit, orthogonal=not (member.by_row or intercept))
+        return ExpandedWild(fit, not member.by_row and _are_slopes(fit.spread, scores.absorbed))
     return TabulatedWild(fit) if form == "tabulated" else ResidualWild(fit, member.by_row)
+
+
+def _are_slopes(loadings: Floats, absorbed: Absorbed | None) -> bool:
+    """Whether all loadings are orthogonal to the absorbed effects, as an intercept's are not."""
+    if absorbed is None or not absorbed.adds_constant:
+        return True
+    ones = absorbed.root_weights / np.linalg.norm(absorbed.root_weights)
+    return bool(np.all(np.abs(ones @ loadings) < 1e-10 * np.linalg.norm(loadings, axis=0)))
 
 
 def _scaled_regression(

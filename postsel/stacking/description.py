@@ -9,6 +9,8 @@ from postsel.stacking.layout import Term
 def describe(estimators: Sequence[Estimator], terms: Sequence[Term] = ()) -> str:
     """A phrase for the estimators of all fits; ``terms`` counts their clusters together."""
     first = estimators[0]
+    if first.kind == "other":
+        return first.name
     if first.clusters:
         counts = [t.size for t in terms[: len(first.clusters)]] or [w.count for w in first.clusters]
         named = (e.clusters for e in estimators if all(w.name is not None for w in e.clusters))

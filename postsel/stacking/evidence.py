@@ -11,6 +11,7 @@ import pandas as pd
 from postsel.adapters.rows import Rows, is_default, plain, same_values
 from postsel.arrays import Ints
 from postsel.errors import listing
+from postsel.stacking.labels import label_kind
 
 # A reset index shifts every later row, so a spread of rows that ends with the last one shows it.
 _ROWS_COMPARED = 2000
@@ -33,6 +34,8 @@ def compare_rows(first: Rows, second: Rows, here: Ints, there: Ints, by_label: b
             return Verdict("same")
     some = np.linspace(0, len(here) - 1, min(len(here), _ROWS_COMPARED)).astype(np.intp)
     here, there = here[some], there[some]
+    if not by_label and _labels_differ(first, second, here, there):
+        return Verdict("different", "the paired rows have different index labels")
     agreeing, differing = [], []
     for name in _shared_names(first, second, by_label):
         values = plain(first.column(name, here))
@@ -51,13 +54,22 @@ def compare_rows(first: Rows, second: Rows, here: Ints, there: Ints, by_label: b
     if agreeing or set(mine) & set(theirs):
         return Verdict("same")
     lengths = len(first.source), len(second.source)
-    if lengths[0] != lengths[1] and is_default(first.source) and is_default(second.source):
+    counted = not by_label or (is_default(first.source) and is_default(second.source))
+    if lengths[0] != lengths[1] and counted:
         reason = f"their data have {lengths[0]} and {lengths[1]} rows and no variable in common"
         return Verdict("doubtful" if by_label else "different", reason)
     anonymous = not (by_label and first.named and second.named)
     if anonymous and len(mine) > 1 and len(theirs) > 1:
         return Verdict("doubtful", "they have no variable in common")
     return Verdict("same")
+
+
+def _labels_differ(first: Rows, second: Rows, here: Ints, there: Ints) -> bool:
+    """Whether indexes that are of a kind, though not unique, contradict the positions."""
+    if first.labels is None or second.labels is None or first.labels.names != second.labels.names:
+        return False
+    alike = label_kind(first.labels) == label_kind(second.labels)
+    return alike and not first.labels[here].equals(second.labels[there])
 
 
 def _shared_names(first: Rows, second: Rows, by_label: bool) -> list[Hashable]:

@@ -1,0 +1,129 @@
+"""linearmodels: two-stage least squares, LIML, GMM and absorbing regressions."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from postsel.adapters.generic import ReportedFit, open_generic
+from postsel.adapters.linearmodels_common import LinearmodelsFit, kernel_weights, variables_of
+from postsel.adapters.record import Estimator, Fit, Grouping, Kernel, cluster_terms, robust
+from postsel.adapters.rows import Rows
+from postsel.adapters.scores import Absorbed, LeastSquares, Moments, Scores, decompose
+from postsel.arrays import Floats, Ints
+
+_MODELS = ("IV2SLS", "IVLIML", "IVGMM", "IVGMMCUE", "_OLS", "AbsorbingLS")
+
+
+def open_iv(result: Any) -> Fit:
+    """The adapter for one result of `linearmodels.iv`."""
+    known = type(getattr(result, "model", None)).__name__ in _MODELS
+    return InstrumentedFit(result) if known else open_generic(result)
+
+
+def open_system(result: Any) -> ReportedFit:
+    """A SUR, 3SLS or system GMM result, which already holds a joint covariance."""
+    fit = open_generic(result)
+    fit.label = "system"
+    if hasattr(result, "equations"):
+        fit.nobs = len(result.resids)  # nobs adds up the equations
+        if (clusters := result.cov_config.get("clusters")) is not None:
+            fit.clusters = Grouping.of_columns(clusters)
+    return fit
+
+
+class InstrumentedFit(LinearmodelsFit):
+    """A fit read from the weighted arrays that its covariance estimator holds."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__(result, result.model.dependent.cols[0], result.debiased)
+        self._cov = result._cov_estimator
+        self._absorbing = type(self._model).__name__ == "AbsorbingLS"
+        self._gmm = type(self._model).__name__.startswith("IVGMM")
+        self.dropped = tuple(
+            str(name) for name in self._model.exog.cols if str(name) not in self.coefficients
+        )
+
+    def _design(self) -> Floats:
+        return np.asarray(self._cov.x, dtype=float)
+
+    def estimator(self) -> Estimator:
+        """Follow `linearmodels.iv.covariance`."""
+        kind, options = self._result.cov_type.lower(), self._result.cov_config
+        n, scale = len(self._cov.x), float(self._cov._scale)
+        if kind.startswith(("unadjusted", "homo")):
+            return Estimator("classical", "classical", (scale / n,))
+        if kind.startswith(("robust", "hetero")):
+            return robust("HC1" if self.use_t else "HC0", scale)
+        if kind.startswith("kernel"):
+            bandwidth = n - 2 if options["bandwidth"] is None else options["bandwidth"]
+            kernel = Kernel(kernel_weights(options["kernel"], bandwidth, n))
+            return Estimator("kernel", "HAC", (scale,), kernel=kernel)
+        if options.get("clusters") is None:
+            return Estimator("other", f"as reported by the fit ({kind})")
+        clusters = Grouping.of_columns(options["clusters"])
+        return Estimator("cluster", "clustered", self._factors(scale, clusters), clusters)
+
+    def _factors(self, scale: float, clusters: tuple[Grouping, ...]) -> tuple[float, ...]:
+        return tuple(scale * self._debias(t) if self.use_t else 1 for t in cluster_terms(clusters))
+
+    def clustered(self, clusters: tuple[Grouping, ...]) -> tuple[tuple[float, ...], float]:
+        """No correction unless the fit is debiased."""
+        (n, k), absorbed = self._cov.x.shape, 0
+        if hasattr(self._model, "_absorbed_df"):  # older versions never count absorbed effects
+            from linearmodels.iv.covariance import ClusteredCovariance
+
+            codes = np.column_stack([way.codes for way in clusters])
+            absorbed = self._model._absorbed_df(ClusteredCovariance, codes)
+        return self._factors(n / max(n - k - absorbed, 1), clusters), self.df
+
+    def scores(self, columns: Ints) -> Scores:
+        """The regression itself if nothing is instrumented, else the linearised moments."""
+        design, residuals = self._design(), np.array(self._cov.eps[:, 0], dtype=float)
+        if self._absorbing:
+            return LeastSquares(design.copy(), residuals, columns, self._absorbed())
+        if not self._gmm and self._model.endog.shape[1] == 0:
+            return LeastSquares(design.copy(), residuals, columns)
+        instruments = np.asarray(self._cov.z, dtype=float)
+        whitener = decompose(design)[0]
+        design = design @ whitener
+        if self._gmm:
+            projected = instruments @ (self._cov.w @ (instruments.T @ design))
+            slope = projected.T @ design
+        else:
+            basis, kappa = instruments @ decompose(instruments)[0], self._result.kappa
+            projected = basis @ (basis.T @ design)
+            slope = (1 - kappa) * design.T @ design + kappa * projected.T @ design
+        influence = projected @ np.linalg.solve(slope, whitener[columns].T) * residuals[:, None]
+        if self._gmm and self._result.cov_config.get("center"):
+            influence -= influence.mean(axis=0)
+        return Moments(influence)
+
+    def _absorbed(self) -> Absorbed | None:
+        from linearmodels.iv.absorbing import AbsorbingRegressor
+
+        model = self._model
+        categories, continuous = model._absorb_inter.cat, model._absorb_inter.cont
+        factors = tuple(np.array(column.cat.codes, np.intp) for _, column in categories.items())
+        root_weights = np.sqrt(model.weights.ndarray[:, 0], dtype=float)
+        slopes = None
+        if continuous.shape[1] or model._interaction_list:
+            columns = AbsorbingRegressor(cont=continuous, interactions=model._interaction_list)
+            slopes = sparse.csr_array(columns.regressors.multiply(root_weights[:, None]))
+        elif not factors:
+            return None
+        return Absorbed(factors, root_weights, slopes, bool(model._constant_absorbed))
+
+    def rows(self) -> Rows:
+        """The index of the dependent variable, unless that was an array."""
+        model = self._model
+        parts = [model.dependent, model.exog]
+        if not self._absorbing:
+            parts += [model.endog, model.instruments]
+        labelled = not isinstance(model.dependent.original, np.ndarray)
+        return Rows(
+            model.dependent.pandas.index if labelled else None,
+            np.flatnonzero(~np.asarray(model._drop_locs)),
+            model._original_index,
+            variables_of(*(part.pandas for part in parts)),
+        )

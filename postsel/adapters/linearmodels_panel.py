@@ -1,0 +1,130 @@
+"""linearmodels: pooled, fixed-effects, random-effects, between and first-difference fits."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from postsel.adapters.generic import open_generic
+from postsel.adapters.linearmodels_common import LinearmodelsFit, kernel_weights, variables_of
+from postsel.adapters.record import Estimator, Fit, Grouping, Kernel, cluster_terms, nests, robust
+from postsel.adapters.rows import Rows
+from postsel.adapters.scores import Absorbed, LeastSquares, Moments, Scores
+from postsel.arrays import Floats, Ints
+
+_MODELS = ("PanelOLS", "PooledOLS", "RandomEffects", "BetweenOLS", "FirstDifferenceOLS")
+
+
+def open_panel(result: Any) -> Fit:
+    """The adapter for one result of `linearmodels.panel`."""
+    known = type(getattr(result, "model", None)).__name__ in _MODELS
+    return PanelFit(result) if known else open_generic(result)
+
+
+class PanelFit(LinearmodelsFit):
+    """A panel fit, read from the transformed regression that its covariance estimator holds."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__(result, result.model.dependent.vars[0], result._debiased)
+        self._kind = type(self._model).__name__
+        self._cov = result._deferred_cov.__self__
+        if self._model._x.shape[1] > len(self.coefficients):
+            # Absorbed columns are removed from the model itself, so only a formula recalls them.
+            terms = (t.strip() for t in (self._model.formula or "").partition("~")[2].split("+"))
+            known = {name.split("[")[0] for name in self.coefficients}
+            known |= {"", "0", "1", "EntityEffects", "FixedEffects", "TimeEffects"}
+            self.dropped = tuple(term for term in terms if term not in known)
+
+    def _design(self) -> Floats:
+        return np.asarray(self._cov._x, dtype=float)
+
+    def _index(self) -> pd.Index:
+        """The label of each row of the transformed regression."""
+        if self._kind == "BetweenOLS":
+            return pd.Index(self._result._index, name=self._model.dependent.index.names[0])
+        return self._result._index.set_names(self._model.dependent.index.names)
+
+    def estimator(self) -> Estimator:
+        """Follow `linearmodels.panel.covariance`."""
+        cov, kind = self._cov, type(self._cov).__name__
+        if kind == "HomoskedasticCovariance":
+            return Estimator("classical", "classical", (cov._scale / len(cov._x),))
+        if kind == "HeteroskedasticCovariance":
+            return robust("HC1" if cov._debiased else "HC0", cov._scale)
+        if kind == "ClusteredCovariance":
+            codes = np.asarray(cov._clusters).reshape(len(cov._x), -1)
+            clusters = tuple(self._recover_labels(column) for column in codes.T)
+            return Estimator("cluster", "clustered", self._factors(cov._scale, clusters), clusters)
+        if kind not in ("DriscollKraay", "ACCovariance") or self._kind == "BetweenOLS":
+            return Estimator("other", f"as reported by the fit ({cov.name})")
+        # The library orders periods by their codes in the index, which need not be sorted.
+        _, first, codes = np.unique(cov._time_ids.ravel(), return_index=True, return_inverse=True)
+        index = self._index()
+        periods = Grouping(codes, index.get_level_values(1)[first], index.names[1])
+        bandwidth = cov._bandwidth
+        if bandwidth is None:
+            bandwidth = np.floor(4 * (periods.count / 100) ** (2 / 9))
+        weights = kernel_weights(cov._kernel, bandwidth, periods.count)
+        if kind == "DriscollKraay":
+            name, kernel = "Driscoll-Kraay", Kernel(weights, periods)
+        else:
+            name, kernel = "panel HAC", Kernel(weights, periods, self._level(0))
+        return Estimator("kernel", name, (cov._scale,), kernel=kernel)
+
+    def _level(self, level: int) -> Grouping:
+        index = self._index()
+        if not isinstance(index, pd.MultiIndex):
+            return Grouping.of(index)
+        codes, used = pd.factorize(index.codes[level])
+        named = Grouping.of(index.levels[level][used])
+        return Grouping(named.codes[codes], named.labels, index.names[level])
+
+    def _recover_labels(self, column: np.ndarray) -> Grouping:
+        """The library keeps codes only; where they divide rows as the index does, use that."""
+        codes = Grouping.of(column).codes
+        for number in range(self._index().nlevels):
+            level = self._level(number)
+            if nests(codes, level.codes) and nests(level.codes, codes):
+                # cluster_entity and cluster_time pass on the index's own narrow integers.
+                return Grouping(level.codes, level.labels, level.name, column.dtype == np.int64)
+        return Grouping(codes, None)
+
+    def _factors(self, scale: float, clusters: tuple[Grouping, ...]) -> tuple[float, ...]:
+        debias = getattr(self._cov, "_group_debias", False)
+        return tuple(scale * (self._debias(t) if debias else 1) for t in cluster_terms(clusters))
+
+    def clustered(self, clusters: tuple[Grouping, ...]) -> tuple[tuple[float, ...], float]:
+        """As under ``auto_df``: a single set of effects nested in the clusters is not counted."""
+        (n, k), absorbed = self._cov._x.shape, self._cov._extra_df
+        if self._kind == "PanelOLS":
+            codes = np.column_stack([way.codes for way in clusters])
+            counted = self._model._determine_df_adjustment("clustered", clusters=codes)
+            absorbed = self._result.df_model - k if counted else 0
+        return self._factors(n / (n - absorbed - k * self.use_t), clusters), self.df
+
+    def scores(self, columns: Ints) -> Scores:
+        """The transformed regression, with the effects that were projected out of it."""
+        absorbed = None
+        if self._kind == "PanelOLS" and self._model._has_effect:
+            factors = tuple(np.array(codes, np.intp) for codes in self._model._collect_effects().T)
+            root_weights = np.sqrt(self._model.weights.values2d[:, 0], dtype=float)
+            absorbed = Absorbed(factors, root_weights, adds_constant=self._model.has_constant)
+        regression = LeastSquares(self._design().copy(), self._cov.eps[:, 0], columns, absorbed)
+        # A refit would estimate the variance components anew, which is not linear in the outcome.
+        return Moments(regression.influence) if self._kind == "RandomEffects" else regression
+
+    def rows(self) -> Rows:
+        """Entity and time labels; a first difference goes by the later of its periods."""
+        model, labels = self._model, self._index()
+        entities = labels.get_level_values(0)
+        if self._kind == "BetweenOLS":
+            means: dict[Any, Any] = {"mean": self._cov._y[:, 0]}
+            return Rows(labels, np.arange(len(labels)), labels, means, False, entities=entities)
+        positions = np.flatnonzero(model.not_null)
+        if model._singleton_index is not None:
+            positions = positions[~model._singleton_index]
+        variables = variables_of(model.dependent.dataframe, model.exog.dataframe)
+        if self._kind == "FirstDifferenceOLS":
+            kept = model.dependent.index.get_indexer(labels)
+            positions, variables = positions[kept], {k: v[kept] for k, v in variables.items()}
+        return Rows(labels, positions, model._original_index, variables, entities=entities)
