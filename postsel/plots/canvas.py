@@ -60,13 +60,14 @@ def figure_of(ax: "Axes") -> "Figure":
 def add_legend(ax: "Axes", entries: Sequence[tuple["Artist", str]]) -> None:
     """A legend above the axes, where it hides no data."""
     longest = max(len(label) for _, label in entries)
+    room = int(18 * ax.bbox.width / figure_of(ax).dpi)  # in characters
     # Labels go in afterwards, because matplotlib drops those that start with an underscore.
     legend = ax.legend(
         [artist for artist, _ in entries],
         [" "] * len(entries),
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=max(1, min(len(entries), 76 // (longest + 6))),
+        ncols=max(1, min(len(entries), room // (longest + 6))),
         frameon=False,
         fontsize="small",
         columnspacing=1.2,

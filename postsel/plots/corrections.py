@@ -87,6 +87,8 @@ def plot_corrections(
                 panel.autoscale_view()
     else:
         top.text(0.5, 0.7, "No effect is significant", ha="center", transform=top.transAxes)
+    bottom.update_datalim([(0, 0)], updatex=False)
+    bottom.autoscale_view()
     bottom.set_ylim(bottom=0)
     unit = "\n(standard errors)" if standardize else ""
     top.set_ylabel(f"Bias correction{unit}", **LITERAL)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _MARGIN = 3.5  # standard errors on either side of what must be seen
 _FARTHEST_MEAN = 25  # beyond this, showing the mean would shrink the rest to a line
-_HIGHEST = 2.5  # a taller spike would flatten the unconditional curve
+_HIGHEST = 4.0  # a taller spike would flatten the unconditional curve
 
 
 def plot_density(
@@ -42,9 +42,13 @@ def plot_density(
         )
     modes = np.clip(mean, support[:, 0], support[:, 1])
     seen = [observed, *modes[masses > 0.01 * masses.sum()]]
-    if abs(mean - observed) < _FARTHEST_MEAN:
-        seen.append(mean)
-    low, high = min(seen) - _MARGIN, max(seen) + _MARGIN
+    gap = float(np.abs(modes - mean).min())
+    if gap < _FARTHEST_MEAN:
+        seen, margin, highest = [*seen, mean], _MARGIN, _HIGHEST
+    else:
+        # What is left of the normal is an exponential tail, and this shows all of it.
+        margin, highest = 8 / gap, math.inf
+    low, high = min(seen) - margin, max(seen) + margin
 
     (ax,) = prepare_axes(None if ax is None else [ax], 1, 3.6)
     x = np.linspace(low, high, 600)
@@ -61,13 +65,13 @@ def plot_density(
     (conditional,) = ax.plot(np.concatenate([*curve_x, [high]]), y, color=COLOURS[0], linewidth=1.8)
 
     peak = float(np.nanmax(y))
-    ax.set(xlim=(low, high), ylim=(0, 1.06 * min(max(peak, 0.4), _HIGHEST)))
-    source = "Estimate" if theta is None else "True effect"
+    ax.set(xlim=(low, high), ylim=(0, 1.06 * min(max(peak, 0.4), highest)))
+    source = "Corrected estimate" if theta is None else "True effect"
     add_legend(
         ax,
         [
-            (conditional, "Conditional" + f" (peak {peak:.3g})" * (peak > _HIGHEST)),
-            (usual, "Unconditional"),
+            (conditional, "Conditional" + f" (peak {peak:.3g})" * (peak > highest)),
+            (usual, "Unconditional" + " (off the axis)" * (not low < mean < high)),
             (shade, "Support: the event holds"),
             (ax.axvline(observed, color=COLOURS[1]), f"Observed t = {_figure(observed)}"),
             (

@@ -102,7 +102,7 @@ def plot_effects(
     # Rows are as tall as their content, so insignificant effects take little room.
     present = [[each for each in series if name in each.estimates] for name in names]
     edges = np.cumsum([0, *(len(row) + 0.6 for row in present)])
-    height = min(max(1.3 + 0.16 * edges[-1], 2.4), 100)
+    height = min(max(1.1 + 0.1 * len(series) + 0.16 * edges[-1], 2.4), 100)
     (ax,) = prepare_axes(None if ax is None else [ax], 1, height)
     for number, (name, row) in enumerate(zip(names, present, strict=True)):
         if number % 2 == 0:
@@ -114,7 +114,7 @@ def plot_effects(
     ax.axvline(0, color="0.3", linewidth=0.7, zorder=1)
     ax.set(xlim=limits, ylim=(max(edges[-1], 1), 0))
     ax.set_yticks((edges[:-1] + edges[1:]) / 2, ticks, **LITERAL)
-    ax.tick_params(axis="y", length=0)
+    ax.tick_params(axis="y", length=0, pad=7)
     ax.set_xlabel(_axis_label(intervals, standardize), **LITERAL)
     add_legend(ax, [(ax.plot([], [], **each.marker_style)[0], each.label) for each in series])
     return figure_of(ax)
@@ -174,10 +174,14 @@ def _default_limits(series: list[_Series]) -> tuple[float, float]:
     points = [x for one in every for x in (one.value, one.lower, one.upper)]
     near = [*core, *(x for x in points if low - reach <= x <= high + reach)]
     span = max(near) - min(near)
-    # Leave room for the figures beside an arrow.
-    left = 0.2 if min(points) < min(near) else 0.04
-    right = 0.2 if max(points) > max(near) else 0.04
-    return min(near) - left * span, max(near) + right * span
+
+    def room(sign: int, edge: float) -> float:
+        """Space for the one figure, or the three, beside an arrow."""
+        if any(sign * (one.value - edge) > 0 for one in every):
+            return 0.5 * span
+        return (0.2 if any(sign * (x - edge) > 0 for x in points) else 0.04) * span
+
+    return min(near) - room(-1, min(near)), max(near) + room(1, max(near))
 
 
 def _checked_limits(xlim: Any) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from postsel.tables.collection import Results, collect
 from postsel.tables.content import Content
 from postsel.tables.entries import effect_names
 from postsel.tables.layouts import Layout
-from postsel.tables.notes import interval_notes, procedure_notes, wide_interval_note
+from postsel.tables.notes import interval_notes, procedure_note, wide_interval_note
 from postsel.tables.options import (
     IntervalOptions,
     Labels,
@@ -113,7 +113,7 @@ def summary_col(
         panels=tuple(grid[1]),
         notes=(
             *layout.key(grid),
-            *procedure_notes(entries, intervals, names),
+            procedure_note(entries, intervals, names),
             *interval_notes(entries, intervals, names),
             *wide_interval_note(entries, intervals, names),
         ),

@@ -1,14 +1,16 @@
 """Results read into plain records by name, the one source of every table and plot."""
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import TypeVar
 
 from postsel.inference import Inference
 from postsel.tables.options import IntervalOptions
 
 Name = tuple[Hashable, ...]
+_Key = TypeVar("_Key", bound=Hashable)
 
 
 class Status(StrEnum):
@@ -138,9 +140,14 @@ def _agree(one: Effect, other: Effect) -> bool:
     return max(map(abs, gaps)) <= 1e-9 * one.std_err
 
 
-def split(entries: Iterable[Entry], level: int) -> dict[Hashable, list[Entry]]:
-    """Group results by one level of their labels, in order of first appearance."""
-    groups: dict[Hashable, list[Entry]] = {}
+def group_by(entries: Iterable[Entry], key: Callable[[Entry], _Key]) -> dict[_Key, list[Entry]]:
+    """Group results, in order of first appearance."""
+    groups: dict[_Key, list[Entry]] = {}
     for entry in entries:
-        groups.setdefault(entry.label[level], []).append(entry)
+        groups.setdefault(key(entry), []).append(entry)
     return groups
+
+
+def split(entries: Iterable[Entry], level: int) -> dict[Hashable, list[Entry]]:
+    """Group results by one level of their labels."""
+    return group_by(entries, lambda entry: entry.label[level])

@@ -113,7 +113,7 @@ class Layout:
             ("-" in tops, notes.DASH),
             (hidden, notes.OMITTED),
             (notes.NOT_REPORTED in tops, notes.UNREPORTED),
-            ("" in tops, "A blank marks an effect outside that result's family."),
+            ("" in tops, "Blank cells were not estimated."),
             (
                 any(row.untested for row in rows) or any(top.endswith("†") for top in tops),
                 phrase(DAGGER, "Not tested: reported whatever the test finds."),

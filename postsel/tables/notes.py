@@ -6,17 +6,17 @@ from collections.abc import Callable, Sequence
 from postsel.inference import Inference
 from postsel.settings import Settings
 from postsel.tables.collection import sidedness
-from postsel.tables.entries import Effect, Entry, Status
+from postsel.tables.entries import Effect, Entry, Status, group_by
 from postsel.tables.markup import Phrase, Text, join, phrase
 from postsel.tables.numbers import format_coverage
 from postsel.tables.options import IntervalOptions, Labels
 
 WIDE_RATIO = 3.0
 EVENTS = {
-    "equal": "exactly these effects are significant",
-    "superset": "at least these effects are significant",
+    "equal": "the significant set is exactly as observed",
+    "superset": "the significant set contains the one observed",
     "individual": "the effect at hand is significant",
-    "listed": "at least the reported effects are significant",
+    "listed": "the listed effects are significant",
 }
 NOT_REPORTED = "n.r."
 DASH = "A dash marks an effect that is not significant."
@@ -54,13 +54,11 @@ def describe_nobs(result: Inference) -> str | None:
     return " to ".join(f"{end:,.0f}" for end in ends)
 
 
-def by_result(
+def _by_result(
     entries: Sequence[Entry], labels: Labels, sentence: Callable[[Entry], Text | None]
 ) -> list[Text]:
     """Each distinct sentence once, naming the results it is true of unless that is all of them."""
-    groups: dict[Text | None, list[Entry]] = {}
-    for entry in entries:
-        groups.setdefault(sentence(entry), []).append(entry)
+    groups = group_by(entries, sentence)
     return [
         text if len(groups) == 1 else phrase(_name_group(group, entries, labels), ": ", text)
         for text, group in groups.items()
@@ -78,41 +76,37 @@ def _name_group(group: list[Entry], entries: Sequence[Entry], labels: Labels) ->
     return join("; ", (join(", ", labels.each(entry.label)) for entry in group))
 
 
-def procedure_notes(
-    entries: Sequence[Entry], intervals: IntervalOptions, labels: Labels
-) -> list[Text]:
+def procedure_note(entries: Sequence[Entry], intervals: IntervalOptions, labels: Labels) -> Text:
     """The test, event, covariance and bootstrap, for a table that has no block of facts."""
 
-    def test(entry: Entry) -> str:
-        settings = entry.result.settings
-        return f"{settings.rule} at level {describe_level(settings)}."
+    def attributed(value: str, group: list[Entry]) -> Text:
+        name = _name_group(group, entries, labels)
+        if len(group) == len(entries) or str(name).lower() == value.lower():
+            return value
+        before, after = (" [", "]") if value.endswith(")") else (" (", ")")
+        return phrase(value, before, name, after)
 
-    def family(entry: Entry) -> str:
-        settings = entry.result.settings
-        return f"The family has {counted(len(settings.alternatives), 'effect')}."
-
-    def event(entry: Entry) -> str | None:
-        description = EVENTS[entry.result.settings.condition]
-        return f"The conditioning event is that {description}." if intervals.given_event else None
-
-    def bootstrap(entry: Entry) -> str | None:
-        description = describe_bootstrap(entry.result.settings)
-        return description and f"Bootstrap: {description}."
-
-    tests = dict.fromkeys(map(test, entries))
-    # A rule that labels its own column needs no second naming.
-    named = all(labels(e.label[-1]) == e.result.settings.rule for e in entries)
-    named = named and len(tests) == len({entry.label[-1] for entry in entries})
-    sentences: list[Callable[[Entry], Text | None]] = [
-        family,
-        lambda entry: f"Tests are {sidedness(entry.result.settings)}.",
-        lambda entry: f"Critical values: {entry.result.settings.critical_values}.",
-        bootstrap,
-        lambda entry: f"Covariance: {entry.result.settings.covariance}.",
-        event,
-    ]
-    notes = list(tests) if named else by_result(entries, labels, test)
-    return [*notes, *(note for each in sentences for note in by_result(entries, labels, each))]
+    rules_by_level: dict[str, list[Text]] = {}
+    tests = group_by(entries, lambda e: (e.result.settings.rule, describe_level(e.result.settings)))
+    for (rule, level), group in tests.items():
+        rules_by_level.setdefault(level, []).append(attributed(rule, group))
+    clauses: dict[str, list[Text]] = {
+        "Test": [phrase(join(", ", r), f" at level {level}") for level, r in rules_by_level.items()]
+    }
+    topics: dict[str, Callable[[Entry], str | None]] = {
+        "Alternative": lambda e: sidedness(e.result.settings),
+        "Family": lambda e: counted(len(e.result.settings.alternatives), "effect"),
+        "Critical values": lambda e: e.result.settings.critical_values,
+        "Bootstrap": lambda e: describe_bootstrap(e.result.settings),
+        "Covariance": lambda e: e.result.settings.covariance,
+    }
+    if intervals.given_event:
+        topics["Conditioning event"] = lambda e: EVENTS[e.result.settings.condition]
+    for topic, describe in topics.items():
+        groups = group_by(entries, describe)
+        clauses[topic] = [attributed(value, group) for value, group in groups.items() if value]
+    stated = (phrase(f"{topic}: ", join("; ", c), ".") for topic, c in clauses.items() if c)
+    return join(" ", stated)
 
 
 def interval_notes(
@@ -135,6 +129,13 @@ def interval_notes(
         rest = " and two-sided otherwise" if "two-sided" in alternatives else ""
         return phrase("Tests are one-sided ", join(" or ", clauses), f"{rest}.")
 
+    def listed(entry: Entry) -> str | None:
+        if entry.result.settings.condition != "listed":
+            return None
+        return (
+            f"The listed effects are the tested ones that have {intervals.title.lower()} figures."
+        )
+
     def nothing(entry: Entry) -> str | None:
         return None if entry.count(Status.SIGNIFICANT) else "No effect is significant."
 
@@ -151,8 +152,14 @@ def interval_notes(
             intervals.alpha, intervals.joint, kind=intervals.kind, band_alpha=intervals.band_alpha
         )
 
-    sentences: list[Callable[[Entry], Text | None]] = [mixed, nothing, unconditional, guarantee]
-    return [note for sentence in sentences for note in by_result(entries, labels, sentence)]
+    sentences: list[Callable[[Entry], Text | None]] = [
+        mixed,
+        listed,
+        nothing,
+        unconditional,
+        guarantee,
+    ]
+    return [note for sentence in sentences for note in _by_result(entries, labels, sentence)]
 
 
 def wide_interval_note(
@@ -172,7 +179,7 @@ def wide_interval_note(
     found = diagnostics.iloc[diagnostics.index.get_loc(entry.effects[name].key)]
     subject = join(", ", labels.each(name))
     if len(entries) > 1:
-        subject = phrase(subject, " (", join(", ", labels.each(entry.label)), ")")
+        subject = phrase(subject, " (", _name_group([entry], entries, labels), ")")
     length = "unbounded"
     if math.isfinite(ratio):
         length = f"{ratio:,.{int(ratio < 10)}f} times as long as the unconditional one"

@@ -48,7 +48,8 @@ def summary_content(
     if targets := names[n_tested:]:
         panels.append(Panel(labels(_TARGETS), rows(targets)))
     wide = notes.wide_interval_note([entry], intervals, labels)
-    hint = 'See diagnostics() for every effect; kind="hybrid" gives intervals of bounded length.'
+    bounded = "hybrid" if entry.result.settings.condition == "equal" else "simultaneous"
+    hint = f'See diagnostics() for each effect; kind="{bounded}" gives intervals of bounded length.'
     return Content(
         stub_headings=stub_headings(stub_labels, entry.level_names, labels),
         columns=tuple(Column(labels.each([f.spanner, f.heading]), centred=False) for f in figures),

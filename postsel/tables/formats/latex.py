@@ -3,13 +3,14 @@
 import textwrap
 from itertools import zip_longest
 
-from postsel.errors import check_choice
+from postsel.errors import check_choice, warn
 from postsel.tables.content import Content, Panel
 from postsel.tables.formats.latex_escape import escape
 from postsel.tables.markup import join
 from postsel.tables.numbers import Typography
 
 _SIZES = ("normalsize", "small", "footnotesize", "scriptsize", "tiny")
+_PAGE_LINES = 60
 _FACT_WIDTH = 52  # characters; a longer line would stretch the last column
 _SIGNS = Typography(
     minus="$-$",
@@ -30,6 +31,12 @@ def render(content: Content, environment: str = "table", size: str = "footnotesi
 
 
 def _float(content: Content, font: str) -> list[str]:
+    height = sum(row.height for panel in content.panels for row in panel.rows)
+    if height > _PAGE_LINES:
+        warn(
+            f"The table has {height} lines, and a float loses those that run off the page. "
+            'Pass environment="longtable", or build it with significant_only=True.'
+        )
     # Measuring the tabular gives the notes its width, and keeps it centred if it is too wide.
     return [
         r"\begin{table}[htbp]",
@@ -39,8 +46,8 @@ def _float(content: Content, font: str) -> list[str]:
         r"\sbox0{%",
         *_tabular(content),
         "}%",
-        r"\makebox[\linewidth]{\begin{minipage}{\wd0}",
-        r"\usebox0",
+        r"\makebox[\linewidth]{\begin{minipage}{\ifdim\wd0>.6\linewidth\wd0\else.6\linewidth\fi}",
+        r"\centerline{\usebox0}",
         *([r"\par\smallskip", _notes(content)] if content.notes else []),
         r"\end{minipage}}",
         r"\end{table}",

@@ -1,0 +1,112 @@
+import io
+import sys
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import postsel
+from tests.tables import examples
+
+plt = pytest.importorskip("matplotlib.pyplot", reason="needs the plot extra")
+
+
+def drawn(ax):
+    """The intervals, and the estimates, drawn beside each label from top to bottom."""
+    labels = [label.get_text() for label in ax.get_yticklabels()]
+    intervals, points = ({label: [] for label in labels} for _ in range(2))
+    for line in ax.lines:
+        x, y = np.asarray(line.get_xdata()), np.asarray(line.get_ydata())
+        if len(y) and y[0] == y[-1] and line.get_marker() not in "<>":
+            label = labels[np.argmin(np.abs(ax.get_yticks() - y[0]))]
+            (intervals if len(x) == 2 else points)[label].append(x)
+    return intervals, points
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@pytest.mark.parametrize("kind", ["conditional", "hybrid"])
+def test_lines_and_markers_are_the_figures(kind):
+    result = examples.fitted()
+    (ax,) = result.plot(0.1, True, unconditional_joint=False, kind=kind).axes
+    intervals, points = drawn(ax)
+    frame = result.summary_frame(0.1, True, kind=kind)
+    assert list(intervals) == examples.OUTCOMES
+    usual, corrected = intervals["Employed"]
+    np.testing.assert_allclose(usual, [-0.31 - 0.16448536, -0.31 + 0.16448536])
+    np.testing.assert_array_equal(corrected, result.conf_int(0.1, True, kind=kind).loc["Employed"])
+    assert points["Employed"] == [-0.31, frame.loc["Employed", f"{kind}_estimate"]]
+    assert len(intervals["Commute time"]) == 1
+    assert legend(ax) == ["Unconditional", f"{kind.title()}: Holm"]
+    assert ax.get_xlabel().endswith(f"90% interval\n({kind} intervals Bonferroni-adjusted)")
+
+
+def test_an_enormous_interval_is_cut_and_printed():
+    result = examples.marginal(gap=0.001, alternative="greater")
+    (ax,) = result.plot().axes
+    lower, upper = result.conf_int().loc["Marginal"]
+    assert lower < -1000
+    assert ax.get_xlim()[0] > -30
+    (text,) = [text.get_text().replace("−", "-") for text in ax.texts]
+    printed = [float(word.strip("(,)")) for word in text.split()]
+    np.testing.assert_allclose(printed, [result.params["Marginal"], lower, upper], rtol=5e-3)
+
+
+def test_an_outsized_unconditional_interval_does_not_flatten_the_rest():
+    (ax,) = examples.model(bse=[0.1, 0.1, 0.1, 50]).fit().plot().axes
+    assert np.ptp(ax.get_xlim()) < 3
+    assert len(ax.texts) == 2
+
+
+def test_different_data_get_their_own_unconditional_estimates():
+    other = examples.model(examples.ESTIMATES * 2).fit()
+    (ax,) = postsel.plot_effects({"A": examples.fitted(), "B": other}, standardize=True).axes
+    assert legend(ax) == [
+        "Unconditional: A",
+        "Conditional: A",
+        "Unconditional: B",
+        "Conditional: B",
+    ]
+    np.testing.assert_allclose(drawn(ax)[1]["Commute time"], [[0.2], [0.4]])
+
+
+def test_labels_are_literal():
+    result = examples.awkward()
+    with plt.rc_context({"svg.fonttype": "none"}):
+        figure = postsel.plot_effects([result], labels={"Conditional": "_a $1 and $2"})
+        figure.savefig(svg := io.BytesIO(), format="svg")
+    elements = ElementTree.fromstring(svg.getvalue()).iterfind(".//{*}text")
+    assert {*examples.AWKWARD, "_a $1 and $2: Bonferroni"} <= {each.text for each in elements}
+
+
+def test_targets_are_marked_and_a_given_axes_is_used():
+    figure, ax = plt.subplots()
+    assert examples.with_target().plot(significant_only=True, xlim=(-1, 2), ax=ax) is figure
+    assert list(drawn(ax)[0])[-1] == "Commute time (not tested)"
+    assert ax.get_xlim() == (-1, 2)
+    assert plt.get_fignums() == [figure.number]
+
+
+@pytest.mark.filterwarnings("ignore::postsel.PostSelectionWarning")
+def test_nothing_and_infinity_can_be_drawn():
+    (ax,) = examples.nothing_significant().plot(significant_only=True).axes
+    assert ax.texts[0].get_text() == "No effect is significant"
+    figure = examples.extremes().plot(standardize=True)
+    figure.canvas.draw()
+    assert any("−∞" in text.get_text() for text in figure.axes[0].texts)
+
+
+def test_bad_arguments_leave_no_figure_open():
+    with pytest.raises(ValueError, match="xlim"):
+        examples.fitted().plot(xlim=(1, 0))
+    with pytest.raises(TypeError, match="ax must be"):
+        examples.fitted().plot(ax="left")
+    assert not plt.get_fignums()
+
+
+def test_without_matplotlib_the_remedy_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match="pip install matplotlib"):
+        examples.fitted().plot()
