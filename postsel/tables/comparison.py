@@ -93,12 +93,15 @@ def summary_col(
     panels = check_flag(panels, "panels")
     names = Labels(labels)
     entries = collect(results, intervals, panels)
+    significant_only = check_flag(significant_only, "significant_only")
+    if rows == "results" and not effect_names(entries, significant_only):
+        significant_only = False  # the table would have no columns
     layout = Layout(
         entries,
         intervals,
         names,
         panels=panels,
-        significant_only=check_flag(significant_only, "significant_only"),
+        significant_only=significant_only,
         length_ratio=check_flag(length_ratio, "length_ratio"),
         digits=check_count(digits, "digits", minimum=0),
     )
@@ -112,7 +115,7 @@ def summary_col(
         columns=tuple(grid[0]),
         panels=tuple(grid[1]),
         notes=(
-            *layout.key(grid),
+            *layout.key(grid, rows == "effects"),
             procedure_note(entries, intervals, names),
             *interval_notes(entries, intervals, names),
             *wide_interval_note(entries, intervals, names),

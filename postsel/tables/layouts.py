@@ -99,13 +99,14 @@ class Layout:
 
         return columns, [Panel(title, tuple(map(row, group))) for title, group in self._panels()]
 
-    def key(self, grid: Grid) -> list[Text]:
+    def key(self, grid: Grid, effects_in_rows: bool) -> list[Text]:
         """Explain the marks that the cells use."""
+        groups = [group for _, group in self._panels()] if effects_in_rows else [self.entries]
         rows = [row for panel in grid[1] for row in panel.rows]
         tops = {cell.line(0) for row in rows for cell in row.cells}
         hidden = any(
             len(effect_names(group, self.significant_only)) < len(effect_names(group))
-            for _, group in self._panels()
+            for group in groups
         )
         ratio = ", and in brackets its length over that of the unconditional interval"
         key: list[tuple[bool, Text]] = [

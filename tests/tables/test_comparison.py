@@ -42,6 +42,14 @@ def test_rules_in_rows():
     assert rows[7][3].startswith(f"{two.fit(level=0.1).params['Earnings']:.2f} (")
 
 
+def test_rules_in_rows_keep_their_columns_when_nothing_is_significant():
+    table = postsel.summary_col(
+        examples.nothing_significant(), rows="results", significant_only=True
+    )
+    assert read_html(table).rows[2][2::2] == ["no"] * 4
+    assert "omitted" not in notes_of(table)
+
+
 def test_significant_effects_with_length_ratios():
     rows = read_html(examples.with_ratios()).rows
     assert [row[0] for row in rows[2:-1]] == ["Earnings", "Employed"]

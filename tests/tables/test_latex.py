@@ -28,7 +28,7 @@ def test_every_layout_compiles_with_booktabs_alone(tmp_path, preamble):
         examples.with_target().summary(kind="hybrid"),
         postsel.summary_col({"A": examples.with_target(), "B": examples.fitted()}),
         examples.nothing_significant().summary(significant_only=True),
-        postsel.summary_col(examples.nothing_significant(), rows="results", significant_only=True),
+        postsel.summary_col(examples.nothing_significant(), significant_only=True),
         postsel.summary_col(examples.extremes(), length_ratio=True),
     ]
     sources = [table.as_latex() for table in tables]
@@ -87,6 +87,12 @@ def test_every_character_that_passes_without_a_warning_compiles(tmp_path, preamb
     pairs = [escape(a + b) for a in string.punctuation for b in string.punctuation]
     _, log = compile_pages(tmp_path, [" ".join([*known, *pairs, escape("θ̂")])], preamble)
     assert "Missing character" not in log
+
+
+@pytest.mark.parametrize("environment", ["table", "longtable"])
+def test_latex_reports_a_table_too_wide_for_the_page(tmp_path, environment):
+    source = examples.by_event(labels={"Earnings": "wide " * 15}).as_latex(environment=environment)
+    assert "Overfull" in compile_pages(tmp_path, [source], r"\usepackage{longtable}")[1]
 
 
 def test_a_float_too_tall_for_a_page_warns():

@@ -11,6 +11,8 @@ from postsel.tables.numbers import Typography
 
 _SIZES = ("normalsize", "small", "footnotesize", "scriptsize", "tiny")
 _PAGE_LINES = 60
+# A wide table may reach this far into each margin; beyond that, LaTeX reports an overfull box.
+_SIDE = "0pt plus 1fill minus 2cm"
 _FACT_WIDTH = 52  # characters; a longer line would stretch the last column
 _SIGNS = Typography(
     minus="$-$",
@@ -46,10 +48,11 @@ def _float(content: Content, font: str) -> list[str]:
         r"\sbox0{%",
         *_tabular(content),
         "}%",
-        r"\makebox[\linewidth]{\begin{minipage}{\ifdim\wd0>.6\linewidth\wd0\else.6\linewidth\fi}",
+        rf"\makebox[\linewidth][s]{{\hspace{{{_SIDE}}}%",
+        r"\begin{minipage}{\ifdim\wd0>.6\linewidth\wd0\else.6\linewidth\fi}",
         r"\centerline{\usebox0}",
         *([r"\par\smallskip", _notes(content)] if content.notes else []),
-        r"\end{minipage}}",
+        rf"\end{{minipage}}\hspace{{{_SIDE}}}}}",
         r"\end{table}",
     ]
 
@@ -81,7 +84,7 @@ def _longtable(content: Content, font: str) -> list[str]:
     return [
         r"\begingroup",
         font,
-        r"\setlength{\LTleft}{0pt plus 1fill minus 1fill}\setlength{\LTright}{\LTleft}",
+        rf"\setlength{{\LTleft}}{{{_SIDE}}}\setlength{{\LTright}}{{\LTleft}}",
         r"\setlength{\LTcapwidth}{\linewidth}\setlength{\LTpost}{\smallskipamount}",
         rf"\begin{{longtable}}{{{_alignment(content)}}}",
         *([_caption(content) + r" \\"] if content.caption else []),
