@@ -148,6 +148,11 @@ def test_decimals_become_percent_and_percent_signs_stay_percent(write):
     pd.testing.assert_frame_equal(read_monthly(path, "decimal"), MONTHLY_VALUES)
 
 
+def test_decimals_read_as_percent_draw_a_warning(write):
+    with pytest.warns(UserWarning, match="small enough to be decimals"):
+        read_monthly(write("date,A\n2000-01,0.015\n2000-02,-0.04\n"))
+
+
 def test_formatted_numbers_read_back():
     rng = np.random.default_rng(0)
     for value in (rng.normal(size=200) * 10.0 ** rng.integers(-3, 9, 200)).round(3):

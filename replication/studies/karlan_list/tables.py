@@ -27,7 +27,7 @@ _GAUSSIAN = (
 )
 _FIFTEEN = (
     "The printed Romano-Wolf columns select 15 effects, down to |t| = 2.22. The bootstrap that "
-    "the paper's appendix describes has critical values near 2.8, and selects fewer."
+    "the paper's appendix describes has a critical value near 2.9, and selects 11 or 12."
 )
 
 Results = Mapping[tuple[str, str], postsel.PostSelectionResults]
@@ -133,7 +133,7 @@ def _tolerance(results: Results, name: str, alternative: str, seed: int) -> pd.D
     """
     rng = np.random.default_rng(seed)
     ours = results["romano-wolf", "equal"]
-    draws = ours.bootstrap_tvalues.to_numpy()
+    draws = np.asarray(ours.bootstrap_tvalues)
     events = [event for method, event in results if method == "romano-wolf"]
     repeats = []
     for _ in range(_RESAMPLES):
