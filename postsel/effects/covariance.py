@@ -10,7 +10,10 @@ from postsel.errors import listing, warn
 
 # On the correlation scale; wide enough for a matrix that was stored in single precision.
 _ROUNDING = 1e-6
-_TILE = 512
+_TILE = 256
+# Factorising is most of the work for a very large family, and single precision halves it.
+_LARGEST_IN_DOUBLE = 2000
+_SINGLE_ROUNDING = 2e-7
 
 Names = Sequence[Hashable]
 
@@ -64,23 +67,27 @@ def _check_entries(cov: Floats, bse: Floats, names: Names) -> None:
         )
 
 
-def _eigenvalues_exceed(bound: float, cov: Floats, bse: Floats, scratch: Floats) -> bool:
+def _eigenvalues_exceed(bound: float, cov: Floats, bse: Floats) -> bool:
     """Whether the correlation's eigenvalues all exceed ``bound``: far cheaper than finding them."""
-    np.divide(cov, bse, out=scratch)
-    scratch /= bse[:, None]
-    scratch.flat[:: len(cov) + 1] = 1 - bound
-    return lapack.dpotrf(scratch.T, lower=True, overwrite_a=True, clean=False)[1] == 0
+    size = len(cov)
+    single = size > _LARGEST_IN_DOUBLE
+    shifted = np.empty((size, size), dtype=np.float32 if single else np.float64)
+    for rows, columns in _tiles(size):
+        # The tiny constant keeps the factor clear of subnormal numbers, which are very slow.
+        shifted[rows, columns] = cov[rows, columns] / (bse[rows, None] * bse[columns]) + 1e-12
+    shifted.flat[:: size + 1] = 1 - bound + (size * _SINGLE_ROUNDING if single else 0)
+    cholesky = lapack.spotrf if single else lapack.dpotrf
+    return cholesky(shifted.T, lower=True, overwrite_a=True, clean=False)[1] == 0
 
 
 def checked_covariance(cov: Floats, names: Names) -> Floats:
     """A symmetric, read-only copy of a valid covariance whose variances are positive."""
     size, bse = len(cov), np.sqrt(cov.diagonal())
     _check_entries(cov, bse, names)
-    copy = np.empty((size, size))
-    if not _eigenvalues_exceed(-_ROUNDING, cov, bse, copy):
+    if not _eigenvalues_exceed(-_ROUNDING, cov, bse):
         # Rounding errors move eigenvalues in proportion to the root of the size.
         worst = -(0.2 + 0.01 * np.sqrt(size))
-        if not _eigenvalues_exceed(worst, cov, bse, copy):
+        if not _eigenvalues_exceed(worst, cov, bse):
             raise ValueError(
                 "The covariance is far from positive semidefinite: its correlation matrix has an "
                 f"eigenvalue below {worst:.2f}, so no estimates can have these correlations. Check "
@@ -91,6 +98,7 @@ def checked_covariance(cov: Floats, names: Names) -> Floats:
             "two-way clustered ones can be. It is used as it is; Gaussian draws use its "
             "positive part."
         )
+    copy = np.empty((size, size))
     for rows, columns in _tiles(size):
         tile = (cov[rows, columns] + cov[columns, rows].T) / 2
         copy[rows, columns], copy[columns, rows] = tile, tile.T

@@ -1,0 +1,152 @@
+"""Selections and adjusted p-values."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from statsmodels.stats.multitest import multipletests
+
+from postsel import PostSelection, PostSelectionWarning, StepDown, StepUp
+from tests import reference
+from tests.families import equicorrelation
+
+IN_STATSMODELS = ("bonferroni", "sidak", "holm", "holm-sidak", *reference.STEP_UP)
+
+
+def independent(tvalues, **options):
+    return PostSelection.from_estimates(tvalues, bse=np.ones(len(tvalues)), **options)
+
+
+def usual_pvalues(tvalues, alternatives, df):
+    law = stats.norm() if df is None else stats.t(df)
+    options = [2 * law.sf(np.abs(tvalues)), law.sf(tvalues), law.cdf(tvalues)]
+    return np.select([alternatives == a for a in ("two-sided", "greater", "less")], options)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:statsmodels")
+@pytest.mark.parametrize("sides", [["two-sided"], ["greater"], ["less"], ["two-sided", "less"]])
+@pytest.mark.parametrize("method", IN_STATSMODELS)
+def test_equal_to_multipletests(method, sides):
+    rng = np.random.default_rng(len(method))
+    for m in (1, 2, 7, 60):
+        for df in (None, 11, rng.integers(3, 40, size=m)):
+            tvalues = np.round(rng.normal(0, 2.5, size=m), 1)
+            alternatives = rng.choice(sides, size=m)
+            expected = multipletests(usual_pvalues(tvalues, alternatives, df), 0.1, method)
+            res = independent(tvalues, df=df).fit(method, level=0.1, alternative=alternatives)
+            assert_array_equal(res.selected, expected[0])
+            assert_allclose(res.adjusted_pvalues, expected[1], rtol=1e-10)
+
+
+@pytest.mark.parametrize("method", ["none", "lehmann-romano", "romano-wolf"])
+def test_adjusted_pvalue_is_the_smallest_level_that_rejects(method):
+    rng = np.random.default_rng(3)
+    tvalues, draws = rng.normal(1, 1.8, size=12), rng.normal(size=(1000, 12))
+    alternatives = ["two-sided", "greater"] * 6
+    model = independent(tvalues, draws=draws)
+    adjusted = model.fit(method, alternative=alternatives, gamma=0.25).adjusted_pvalues
+    for level in np.round(np.linspace(0.01, 0.6, 60), 2):
+        if method == "romano-wolf":
+            literal = reference.RomanoWolfTest(draws, alternatives, level)
+        else:
+            literal = reference.PValueTest(method, alternatives, level, gamma=0.25)
+        assert_array_equal(adjusted <= level, literal.selected(tvalues))
+        res = model.fit(method, level=level, alternative=alternatives, gamma=0.25)
+        assert_array_equal(res.selected, adjusted <= level)
+
+
+def test_romano_wolf_over_several_blocks_of_columns():
+    rng = np.random.default_rng(4)
+    tvalues, draws = rng.normal(0, 2.5, size=300), rng.normal(size=(400, 300))
+    res = independent(tvalues, draws=draws).fit("romano-wolf", level=0.1)
+    order = np.argsort(-np.abs(tvalues))
+    shares = [
+        np.mean(np.abs(draws[:, order[j:]]).max(axis=1) > abs(tvalues[order[j]]))
+        for j in range(300)
+    ]
+    assert_array_equal(res.adjusted_pvalues[order], np.maximum.accumulate(shares))
+
+
+def test_lehmann_romano_takes_the_exact_floor():
+    # 0.29 * 100 is 28.999... in floating point; the 100th step tolerates 29 false discoveries.
+    level = 30 * 0.05 / (120 + 30 - 100)
+    tvalues = np.r_[np.full(99, 9.0), stats.norm.isf(0.999 * level / 2), np.zeros(20)]
+    assert independent(tvalues).fit("lehmann-romano", gamma=0.29).selected.sum() == 100
+
+
+@pytest.mark.parametrize(
+    ("rule", "method"),
+    [
+        (StepDown(lambda left, level: stats.norm.isf(level / (2 * len(left)))), "holm"),
+        (StepDown.from_levels(lambda j, m, level: level / (m + 1 - j)), "holm"),
+        (StepUp(lambda j, level: stats.norm.isf(level * (6 - j) / 10)), "fdr_bh"),
+        (StepUp.from_levels(lambda j, m, level: level * j / m), "fdr_bh"),
+    ],
+)
+def test_own_rules_reproduce_named_ones(rule, method):
+    model = PostSelection.from_estimates([3.4, -2.7, 2.2, 1.0, 0.1], equicorrelation(5, 0.3))
+    assert_allclose(
+        model.fit(rule).summary_frame().astype(float),
+        model.fit(method).summary_frame().astype(float),
+        rtol=1e-8,
+    )
+
+
+@pytest.mark.parametrize(
+    ("rule", "message"),
+    [
+        (StepDown(lambda left, level: 3 - 0.1 * len(left)), "not monotone"),
+        (StepUp(lambda j, level: 3 - 0.1 * j), "not monotone"),
+        (StepUp.from_levels(lambda j, m, level: level / j), "not monotone"),
+        (StepDown.from_levels(lambda j, m, level: 1.96), "levels must lie"),
+        (StepDown(lambda left, level: np.nan), "one number"),
+        (StepDown(lambda left, level: left), "one number"),
+    ],
+)
+def test_bad_own_rules_are_refused(rule, message):
+    with pytest.raises(ValueError, match=message):
+        independent([3.0, 2.0, 1.0]).fit(rule)
+
+
+@pytest.mark.parametrize(
+    ("alias", "method"),
+    [
+        ("RW2005", "romano-wolf"),
+        ("BH", "fdr_bh"),
+        ("by", "fdr_by"),
+        ("Hochberg", "simes-hochberg"),
+        ("Holm_Sidak", "holm-sidak"),
+    ],
+)
+def test_aliases(alias, method):
+    assert independent([3.0]).fit(alias, rng=0).settings.method == method
+
+
+def test_gaussian_draws_have_the_correlation_even_when_it_is_singular():
+    correlation = np.array([[1, -1, 0.5], [-1, 1, -0.5], [0.5, -0.5, 1]])
+    model = PostSelection.from_estimates([3.0, -3.0, 1.0], correlation)
+    draws = model.fit("romano-wolf", reps=40000, rng=0).bootstrap_tvalues
+    assert_allclose(draws.cov(), correlation, atol=0.03)
+    assert_allclose(draws[0], -draws[1], atol=1e-12)
+
+
+def test_gaussian_romano_wolf_is_holm_sidak_under_independence():
+    model = independent([2.9, 2.3, -1.7, 0.4])
+    simulated = model.fit("romano-wolf", reps=100000, rng=0).adjusted_pvalues
+    assert_allclose(simulated, model.fit("holm-sidak").adjusted_pvalues, atol=0.006)
+
+
+def test_a_drawn_seed_is_kept_reused_and_reproduces_the_draws():
+    model = independent([3.0, 1.0])
+    first, second = model.fit("rw", reps=200), model.fit("rw", reps=200, level=0.1)
+    again = independent([3.0, 1.0]).fit("rw", reps=200, rng=first.seed)
+    assert first.bootstrap_tvalues.equals(second.bootstrap_tvalues)
+    assert first.bootstrap_tvalues.equals(again.bootstrap_tvalues)
+    other = model.fit("rw", reps=200, rng=np.random.default_rng(first.seed))
+    assert not first.bootstrap_tvalues.equals(other.bootstrap_tvalues)
+    assert model.fit("holm").bootstrap_tvalues is None
+
+
+def test_too_few_draws_for_the_level_warn():
+    with pytest.warns(PostSelectionWarning, match="too few for a test at level 0.01"):
+        independent([3.0]).fit("romano-wolf", reps=50, level=0.01, rng=0)

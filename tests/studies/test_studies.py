@@ -1,0 +1,19 @@
+"""Small runs of the studies that the manual publishes."""
+
+from tests.studies import calibration, interval_kinds
+
+
+def test_only_conditional_intervals_cover_a_significant_null_effect():
+    results = interval_kinds.study([0.0], samples=150).loc[0.0]
+    assert results.coverage["conditional"] > 0.9
+    assert results.coverage["naive"] == 0
+    assert (results["reported and missed"] < 0.05).all()
+    assert results["median length"]["hybrid"] < results["median length"]["conditional"]
+
+
+def test_calibration_runs_every_model_through_the_pipeline():
+    results = calibration.study([100], reps=25)
+    assert results.index.unique("model").tolist() == ["OLS", "panel", "IV", "logit"]
+    assert results.significant.between(0.15, 0.85).all()
+    assert results.coverage.mean() > 0.75
+    assert results["naive bias"].mean() > 0.3
