@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, ValuesView
 from typing import Any
 
+import pandas as pd
+
 from postsel.adapters.generic import open_generic
 from postsel.adapters.linearmodels_iv import open_iv, open_system
 from postsel.adapters.linearmodels_panel import open_panel
@@ -31,6 +33,9 @@ def open_fits(results: Any) -> list[Fit]:
     Labels are the keys of a mapping, and otherwise the dependent variables, numbered where
     they repeat.
     """
+    # groupby(...).apply(fit) returns the fits as a Series.
+    if isinstance(results, pd.Series) and results.dtype == object and results.index.is_unique:
+        results = results.to_dict()
     if isinstance(results, Mapping):
         fits = [fit for label, result in results.items() for fit in _open_as(label, result)]
     else:

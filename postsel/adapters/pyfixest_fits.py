@@ -67,6 +67,8 @@ class FixestFit(Fit):
             if detail == "NW" and result._panel_id is not None:
                 name, panels = "panel HAC", Grouping.of(result._data[result._panel_id])
             return Estimator("kernel", name, factors, kernel=Kernel(weights, periods, panels))
+        if result._is_clustered and not clusters:  # a lean fit keeps only their number
+            clusters = tuple(Grouping(np.arange(count), None) for count in result._G)
         return Estimator("other", f"as reported by the fit ({detail})", clusters=clusters)
 
     def _effects(self) -> tuple[Ints, ...]:

@@ -83,10 +83,23 @@ def plain(values: Any) -> np.ndarray:
     return np.where(series.isna(), None, series.to_numpy(dtype=object))
 
 
+def at_one_precision(columns: list[np.ndarray]) -> list[np.ndarray]:
+    """`plain` arrays, all rounded to single precision if one was evidently stored that way."""
+    if any(values.dtype != float for values in columns):
+        return columns
+    with np.errstate(over="ignore"):
+        rounded = [values.astype(np.float32) for values in columns]
+    for values, single in zip(columns, rounded, strict=True):
+        # Whole numbers are exact in either precision, and rounding could merge large ids.
+        if np.array_equal(values, single, equal_nan=True) and np.any(np.modf(values)[0] ** 2 > 0):
+            return rounded
+    return columns
+
+
 def same_values(first: np.ndarray, second: np.ndarray) -> bool:
     """Whether two `plain` arrays are equal, missing values included."""
     if first.dtype == second.dtype == float:
-        return bool(np.array_equal(first, second, equal_nan=True))
+        return bool(np.array_equal(*at_one_precision([first, second]), equal_nan=True))
     try:
         return bool(np.all((first == second) | (pd.isna(first) & pd.isna(second))))
     except ValueError:  # cells that hold arrays

@@ -14,7 +14,7 @@ from postsel.arrays import Floats, Ints
 from postsel.errors import warn
 
 _LINEAR = ("OLS", "WLS")
-_LIKELIHOOD = ("GLM", "Logit", "Probit", "Poisson", "NegativeBinomial", "NegativeBinomialP")
+_LIKELIHOOD = ("GLM", "Logit", "Probit", "Poisson", "NegativeBinomial")
 # The most, in standard errors, that one more Newton step may move a converged estimate.
 _CONVERGED = 0.02
 

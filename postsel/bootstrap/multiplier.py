@@ -20,8 +20,11 @@ __all__ = ["WEIGHTS", "choose_scheme", "multiplier_draws"]
 _MOST_TASKS = 32
 
 
-def choose_scheme(joint: JointEstimates, requested: str) -> str:
-    """The scheme asked for, or for ``auto`` the first of wild, score and gaussian that applies."""
+def choose_scheme(joint: JointEstimates, requested: str, n_tested: int | None = None) -> str:
+    """The scheme asked for, or for ``auto`` the first of wild, score and gaussian that applies.
+
+    With ``n_tested``, only the fits behind that many leading effects have a say.
+    """
     requested = check_choice(requested, "bootstrap", ("auto", "wild", "score", "gaussian"))
     if requested == "gaussian":
         return requested
@@ -35,7 +38,8 @@ def choose_scheme(joint: JointEstimates, requested: str) -> str:
             "which needs only the covariance."
         )
     assert isinstance(resampling, Resampling)
-    obstacle = next(filter(None, map(_why_not_wild, resampling.members)), None)
+    tested = (m for m in resampling.members if n_tested is None or m.places[0] < n_tested)
+    obstacle = next(filter(None, map(_why_not_wild, tested)), None)
     if requested == "auto":
         return "wild" if obstacle is None else "score"
     if requested == "wild" and obstacle is not None:
@@ -67,7 +71,7 @@ def multiplier_draws(
     ``scheme`` is ``wild`` or ``score``. With Rademacher weights and no more than ``reps`` sign
     vectors, each is used once.
     """
-    scheme = choose_scheme(joint, check_choice(scheme, "bootstrap", ("wild", "score")))
+    scheme = choose_scheme(joint, check_choice(scheme, "bootstrap", ("wild", "score")), n_tested)
     assert isinstance(joint.resampling, Resampling)
     members, units, size = joint.resampling.tested(n_tested)
     multipliers = Multipliers(check_choice(weights, "weights", WEIGHTS), size, reps, seed)

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from postsel.adapters.record import Grouping, nests, sorted_codes
-from postsel.adapters.rows import Rows, is_default, plain, same_values
+from postsel.adapters.record import Grouping, nests
+from postsel.adapters.rows import Rows
 from postsel.arrays import Ints
 from postsel.errors import warn
+from postsel.stacking.cluster_origin import recoded_from, variable_names
 from postsel.stacking.labels import common_codes, label_kind
 from postsel.stacking.observations import Matching, UnmatchedRowsError, match_rows
 
@@ -58,36 +59,47 @@ class ClusterMatcher:
     def _check_unshared(
         self, groupings: Sequence[Grouping], numbers: list[Ints], matching: Matching | None
     ) -> None:
-        """Check the labels of fits that have no common row to vouch for them."""
-        seen = np.zeros(0, dtype=bool)
-        if matching is not None:
-            seen = np.zeros(max(int(code.max()) for code in matching.codes) + 1, dtype=bool)
-        for fit, grouping in enumerate(groupings):
-            vouched = fit == 0
-            if matching is not None:
-                vouched = vouched or bool(seen[matching.codes[fit]].any())
-                seen[matching.codes[fit]] = True
-            if vouched:
-                continue
-            pair = f"Fits {self._labels[0]!r} and {self._labels[fit]!r}"
-            both = (groupings[0], self._samples[0]), (grouping, self._samples[fit])
-            if _different_variables(*both):
+        """Check the labels that have no common row to vouch for them."""
+        rows = None if matching is None else matching.codes
+        seen = np.zeros(0 if rows is None else max(int(r.max()) for r in rows) + 1, dtype=bool)
+        holder = np.full(max(int(number.max()) for number in numbers) + 1, -1)
+        for fit, (grouping, number) in enumerate(zip(groupings, numbers, strict=True)):
+            vouched = np.zeros(len(number), dtype=bool)
+            if rows is not None:
+                vouched[grouping.codes[seen[rows[fit]]]] = True
+                seen[rows[fit]] = True
+            if fit and not vouched.any():
+                self._check_variable(groupings, numbers, fit)
+            for other in np.unique(holder[number[~vouched]]):
+                if other >= 0:
+                    self._check_codes(groupings, other, fit)
+            holder[number[holder[number] < 0]] = fit
+
+    def _check_variable(self, groupings: Sequence[Grouping], numbers: list[Ints], fit: int) -> None:
+        first, own = groupings[0], groupings[fit]
+        pair = f"Fits {self._labels[0]!r} and {self._labels[fit]!r}"
+        if first.name is None or first.name != own.name:
+            names = variable_names(first, self._samples[0]), variable_names(own, self._samples[fit])
+            if all(names) and not names[0] & names[1]:
                 raise ClusterMismatchError(
-                    f"{pair} are clustered differently: by {groupings[0].name!r} and by "
-                    f"{grouping.name!r}. {_REMEDY}"
+                    f"{pair} are clustered differently: by {min(names[0], key=str)!r} and by "
+                    f"{min(names[1], key=str)!r}. {_REMEDY}"
                 )
-            if (name := _recoded_from(*both)) is not None:
-                raise ClusterMismatchError(
-                    f"{pair} seem to be clustered on integer codes made separately from "
-                    f"{name!r}, so that equal codes are different clusters. {_REMEDY}"
-                )
-            inferred = grouping.inferred or groupings[0].inferred
-            if inferred and not np.isin(numbers[fit], numbers[0]).any():
-                warn(
-                    f"{pair} have no entity in common, and linearmodels does not keep cluster "
-                    "labels. Their clusters coincide with their entities and were taken to be "
-                    f"them. If a cluster spans both fits, this is wrong. {_REMEDY}"
-                )
+        if (first.inferred or own.inferred) and not np.isin(numbers[fit], numbers[0]).any():
+            warn(
+                f"{pair} have no entity in common, and linearmodels does not keep cluster "
+                "labels. Their clusters coincide with their entities and were taken to be "
+                f"them. If a cluster spans both fits, this is wrong. {_REMEDY}"
+            )
+
+    def _check_codes(self, groupings: Sequence[Grouping], other: int, fit: int) -> None:
+        name = recoded_from(*((groupings[f], self._samples[f]) for f in (other, fit)))
+        if name is not None:
+            raise ClusterMismatchError(
+                f"Fits {self._labels[other]!r} and {self._labels[fit]!r} seem to be clustered on "
+                f"integer codes made separately from {name!r}, so that equal codes are different "
+                f"clusters. {_REMEDY}"
+            )
 
     def _link(self, groupings: Sequence[Grouping]) -> list[Ints]:
         """Identify clusters by the entities or rows they hold, where labels cannot be trusted."""
@@ -174,57 +186,3 @@ def _canonical_ranks(numbers: list[Ints], home: Ints, total: int) -> Ints:
         return np.argsort(complete[0])  # libraries number clusters in the order of their labels
     first_member = np.unique(home[home >= 0], return_index=True)[1]
     return np.argsort(np.argsort(first_member))
-
-
-def _row_labels(grouping: Grouping) -> np.ndarray:
-    assert grouping.labels is not None
-    return plain(grouping.labels)[grouping.codes]
-
-
-def _variable_names(grouping: Grouping, rows: Rows) -> set[Hashable]:
-    """The grouping's own name, and those of the columns that hold the same labels."""
-    labels, head = _row_labels(grouping), np.arange(min(len(rows), 50))
-    names = {
-        name
-        for name in rows.names()
-        if same_values(plain(rows.column(name, head)), labels[head])
-        and same_values(plain(rows.column(name)), labels)
-    }
-    return names if grouping.name is None else names | {grouping.name}
-
-
-def _different_variables(first: tuple[Grouping, Rows], second: tuple[Grouping, Rows]) -> bool:
-    if first[0].name is not None and first[0].name == second[0].name:
-        return False
-    mine, theirs = _variable_names(*first), _variable_names(*second)
-    return bool(mine and theirs and not mine & theirs)
-
-
-def _recoded_from(first: tuple[Grouping, Rows], second: tuple[Grouping, Rows]) -> Hashable:
-    """A column that groups both fits as their codes do, but pairs the groups differently."""
-    if not all(g.labels is not None and is_default(g.labels) for g, _ in (first, second)):
-        return None
-    given = bool(_variable_names(*first) & _variable_names(*second))
-    known = set(second[1].names())
-    for name in (name for name in first[1].names() if name in known):
-        mine, theirs = (_label_of_each(grouping, rows, name) for grouping, rows in (first, second))
-        if mine is None or theirs is None:
-            continue
-        place = mine.get_indexer(theirs)
-        moved = np.any((place >= 0) & (place != np.arange(len(theirs))))
-        if moved or (not given and np.any(place[: len(mine)] < 0)):
-            return name
-    return None
-
-
-def _label_of_each(grouping: Grouping, rows: Rows, name: Hashable) -> pd.Index | None:
-    """The value of a column in each group, if the groups are numbered from that column."""
-    try:
-        codes, labels = sorted_codes(rows.column(name))
-    except TypeError:  # unhashable cells
-        return None
-    if codes.min() < 0 or not any(
-        np.array_equal(numbering, grouping.codes) for numbering in (codes, pd.factorize(codes)[0])
-    ):
-        return None
-    return labels[codes[np.unique(grouping.codes, return_index=True)[1]]]

@@ -21,16 +21,17 @@ def sandwich(
     return total
 
 
-def impose_blocks(cov: Floats, blocks: Sequence[Floats]) -> Floats:
+def impose_blocks(cov: Floats, blocks: Sequence[Floats], n_leading: Sequence[int]) -> Floats:
     """Give ``cov`` these diagonal blocks, keeping it positive semi-definite if it was.
 
     Overwriting a block could break that, so each fit's influence columns are first mapped
-    linearly to ones that have the wanted covariance.
+    linearly to ones that have the wanted covariance. What happens to the first ``n_leading``
+    columns of each does not depend on the rest.
     """
     ends = np.cumsum([len(block) for block in blocks])
     spans = [slice(end - len(block), end) for end, block in zip(ends, blocks, strict=True)]
-    for span, block in zip(spans, blocks, strict=True):
-        transform = _transform(cov[span, span], block)
+    for span, block, leading in zip(spans, blocks, n_leading, strict=True):
+        transform = _transform(cov[span, span], block, leading)
         cov[span] = transform @ cov[span]
         cov[:, span] = cov[:, span] @ transform.T
     cov = (cov + cov.T) / 2
@@ -39,22 +40,33 @@ def impose_blocks(cov: Floats, blocks: Sequence[Floats]) -> Floats:
     return cov
 
 
-def _transform(have: Floats, want: Floats) -> Floats:
-    """The matrix ``T = (want @ inv(have)) ** 0.5``, for which ``T @ have @ T.T == want``.
-
-    Among all such matrices this one commutes with any change of units or order of the
-    coefficients. Where the two correlations agree it only rescales.
-    """
+def _transform(have: Floats, want: Floats, leading: int) -> Floats:
+    """A matrix with ``T @ have @ T.T == want``; where the correlations agree, a rescaling."""
     if not (np.isfinite(want).all() and np.diag(want).min() > 0):
         return np.eye(len(want))  # refused later, under the name of the effect
     scale = np.sqrt(np.diag(want))
     have, want = have / np.outer(scale, scale), want / np.outer(scale, scale)
     spread = np.sqrt(np.abs(np.diag(have)))
-    if spread.min() > 1e-6 and np.allclose(have / np.outer(spread, spread), want, atol=1e-6):
+    if spread.min() > 1e-6 and np.allclose(have / np.outer(spread, spread), want, 0, 1e-6):
         return np.diag(1 / spread)
-    shrink = _power(want, -0.5)
-    transform = _power(want, 0.5) @ _power(shrink @ have @ shrink, -0.5) @ shrink
+    if not 0 < leading < len(want):
+        return scale[:, None] * _root_of_ratio(have, want) / scale
+    # Map the leading columns alone, then what they leave unexplained of the others.
+    a, b = slice(leading), slice(leading, None)
+    had, wanted = (cov[b, a] @ _power(cov[a, a], -1) for cov in (have, want))
+    transform = np.zeros_like(want)
+    transform[a, a] = _root_of_ratio(have[a, a], want[a, a])
+    transform[b, b] = _root_of_ratio(
+        have[b, b] - had @ have[a, b], want[b, b] - wanted @ want[a, b]
+    )
+    transform[b, a] = wanted @ transform[a, a] - transform[b, b] @ had
     return scale[:, None] * transform / scale
+
+
+def _root_of_ratio(have: Floats, want: Floats) -> Floats:
+    """``(want @ inv(have)) ** 0.5``: it commutes with any change of units or order."""
+    shrink = _power(want, -0.5)
+    return _power(want, 0.5) @ _power(shrink @ have @ shrink, -0.5) @ shrink
 
 
 def _power(matrix: Floats, exponent: float) -> Floats:

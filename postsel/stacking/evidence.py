@@ -103,3 +103,15 @@ def _varying_columns(rows: Rows, take: Ints) -> list[bytes]:
     arrays = list(rows.variables.values())[:_COLUMNS_COMPARED]
     columns = (plain(values[take]) for values in arrays)
     return [values.tobytes() for values in columns if values.dtype == float and _varies(values)]
+
+
+def common_identifier(first: Rows, second: Rows) -> Hashable:
+    """A column that names each row of both fits once, and mostly by the same names."""
+    for name in _shared_names(first, second, by_label=False):
+        head = plain(first.column(name, slice(_ROWS_COMPARED)))
+        if len(head) < 10 or not pd.api.types.is_scalar(head[0]) or len(set(head)) < len(head):
+            continue
+        mine, theirs = (pd.Index(plain(rows.column(name))) for rows in (first, second))
+        if mine.is_unique and theirs.is_unique and 2 * mine.isin(theirs).sum() > len(mine):
+            return name
+    return None

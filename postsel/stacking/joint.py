@@ -18,6 +18,9 @@ from postsel.stacking.groups import read_groups
 from postsel.stacking.member import Member
 from postsel.stacking.resampling import Resampling
 
+# A clustered variance below this share of the unclustered one is rounding error.
+_CANCELLED = 1e-14
+
 
 @dataclass(frozen=True, eq=False)
 class JointEstimates:
@@ -84,12 +87,13 @@ class _Stacked:
 
 
 def stack_fits(
-    fits: Sequence[Fit], wanted: Sequence[tuple[int, str]], groups: Any = None
+    fits: Sequence[Fit], wanted: Sequence[tuple[int, str]], groups: Any = None, n_tested: int = 0
 ) -> JointEstimates:
     """Stack the ``wanted`` pairs of fit position and coefficient name.
 
     Without ``groups`` each fit keeps the covariance it reports. With it, each gets the one its
-    library would report for those clusters.
+    library would report for those clusters. The covariance of the first ``n_tested`` does not
+    depend on what else is wanted.
     """
     require_memory(
         24 * len(wanted) ** 2, f"The covariance of {len(wanted):,} effects", "Test fewer effects."
@@ -98,8 +102,10 @@ def stack_fits(
     try:
         if groups is not None:
             stacked = _regroup(requests, groups)
+        elif len(requests) == 1:
+            stacked = _alone(requests[0])
         else:
-            stacked = _alone(requests[0]) if len(requests) == 1 else _together(requests)
+            stacked = _together(requests, n_tested)
     except UnstackableError as error:
         task = "The fits cannot be stacked" if groups is None else "groups cannot be applied"
         raise ValueError(
@@ -174,7 +180,7 @@ def _alone(request: _Request) -> _Stacked:
     return _Stacked(cov, [estimator], [fit.df], resampling)
 
 
-def _together(requests: list[_Request]) -> _Stacked:
+def _together(requests: list[_Request], n_tested: int) -> _Stacked:
     """Several fits, each under the covariance estimator it was fitted with."""
     members = [request.member(request.fit.estimator()) for request in requests]
     labels = [member.label for member in members]
@@ -193,7 +199,8 @@ def _together(requests: list[_Request]) -> _Stacked:
         terms = [layout.kernel_term(labels, samples, kernels)]
     else:
         terms, factors = [layout.row_term(labels, samples)], [(1.0,)] * len(members)
-    cov = impose_blocks(sandwich(terms, influences, factors), blocks)
+    n_leading = [int(np.sum(request.places < n_tested)) for request in requests]
+    cov = impose_blocks(sandwich(terms, influences, factors), blocks, n_leading)
     df = [request.fit.df for request in requests]
     return _Stacked(cov, estimators, df, _resampling(members, terms, samples), terms)
 
@@ -210,7 +217,16 @@ def _regroup(requests: list[_Request], groups: Any) -> _Stacked:
         df.append(degrees)
     estimators = [member.estimator for member in members]
     terms = layout.given_terms(clusters)
-    cov = sandwich(terms, [m.influence() for m in members], [e.factors for e in estimators])
+    influences = [member.influence() for member in members]
+    cov = sandwich(terms, influences, [estimator.factors for estimator in estimators])
+    unclustered = np.concatenate([np.einsum("ij,ij->j", rows, rows) for rows in influences])
+    if np.any(lost := np.abs(np.diag(cov)) < _CANCELLED * unclustered):
+        names = [(r.fit.label, r.fit.coefficients[c]) for r in requests for c in r.columns]
+        label, name = names[int(np.argmax(lost))]
+        raise ValueError(
+            f"Clustered by groups, {name!r} in fit {label!r} has no variance: the model fits "
+            "each cluster it depends on exactly. Use finer clusters."
+        )
     return _Stacked((cov + cov.T) / 2, estimators, df, _resampling(members, terms, samples), terms)
 
 

@@ -10,6 +10,7 @@ from postsel.adapters.rows import Rows
 from postsel.arrays import Floats, Ints
 from postsel.errors import warn
 from postsel.stacking.clusters import ClusterMatcher, ClusterMismatchError
+from postsel.stacking.evidence import common_identifier
 from postsel.stacking.labels import common_codes, label_kind
 from postsel.stacking.observations import match_rows
 
@@ -82,7 +83,24 @@ def row_term(labels: Sequence[Hashable], samples: Sequence[Rows]) -> Term:
     matching = match_rows(labels, samples)
     if matching.doubt:
         warn(matching.doubt)
+    _warn_if_same_units(labels, samples, matching.codes)
     return Term(matching.codes, by_label=matching.by_label)
+
+
+def _warn_if_same_units(
+    labels: Sequence[Hashable], samples: Sequence[Rows], codes: list[Ints]
+) -> None:
+    """Data in long form give one person a row for each outcome, under different labels."""
+    in_first = np.zeros(Term(codes).size, dtype=bool)
+    in_first[codes[0]] = True
+    for label, rows, code in zip(labels[1:], samples[1:], codes[1:], strict=True):
+        if not in_first[code].any() and (name := common_identifier(samples[0], rows)) is not None:
+            warn(
+                f"Fits {labels[0]!r} and {label!r} have no row in common and are treated as "
+                f"independent, but the same values of {name!r} occur in both. If they are the "
+                "same units, pass groups= with the column that identifies them."
+            )
+            return
 
 
 def given_terms(clusters: Sequence[tuple[Grouping, ...]]) -> list[Term]:

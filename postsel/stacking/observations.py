@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from postsel.adapters.rows import Rows, plain
+from postsel.adapters.rows import Rows, at_one_precision, plain
 from postsel.arrays import Ints
 from postsel.stacking.evidence import compare_rows
 from postsel.stacking.labels import common_codes, in_level_order, label_kind
@@ -67,13 +67,16 @@ def _usable_indexes(samples: Sequence[Rows]) -> list[pd.Index] | None:
     if len(indexes) < len(samples):
         return None
     indexes = [in_level_order(index, indexes[0]) for index in indexes]
-    # An index on one variable says nothing about an index on another.
-    names = {tuple(index.names) for index in indexes if None not in index.names}
-    alike = len(names) < 2 or all(index.equals(indexes[0]) for index in indexes)
-    unnamed = [index for index in indexes if index.nlevels == 1 and index.name is None]
-    if names and any(not index.isin(indexes[0]).any() for index in unnamed):
-        alike = False
-    return indexes if alike and len({label_kind(index) for index in indexes}) == 1 else None
+    if len({label_kind(index) for index in indexes}) > 1:
+        return None
+    return indexes if all(_same_variable(indexes[0], index) for index in indexes) else None
+
+
+def _same_variable(first: pd.Index, second: pd.Index) -> bool:
+    """An index on one variable says nothing about an index on another."""
+    if list(first.names) == list(second.names) or first.equals(second):
+        return True
+    return None in (*first.names, *second.names) and bool(first.isin(second).any())
 
 
 def _verify(
@@ -128,8 +131,9 @@ def _match_content(samples: Sequence[Rows]) -> list[Ints] | None:
     content = np.zeros(cuts[-1], dtype=np.intp)
     fewest = cuts[-1]
     for name in names:
+        parts = at_one_precision([plain(rows.column(name)) for rows in samples])
         try:
-            column = pd.factorize(np.concatenate([plain(r.column(name)) for r in samples]))[0] + 1
+            column = pd.factorize(np.concatenate(parts))[0] + 1
         except TypeError:  # unhashable cells
             continue
         content = pd.factorize(content * (column.max() + 1) + column)[0]

@@ -64,9 +64,18 @@ def _content_keys(variables: list[Any]) -> np.ndarray:
     keys = np.zeros(len(variables[0]), dtype=np.uint64)
     for values in variables:
         ranks, distinct = sorted_codes(values)
-        # Multiplying by a large odd number and folding the high bits down scatters the keys.
-        keys = (keys + (ranks + 2).astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
-        keys ^= keys >> np.uint64(29)
+        keys = _scatter(keys + (ranks + 2).astype(np.uint64))
         if len(distinct) == len(keys):
             break
+    # The same ranks in another fit must give other keys, whatever the order or units of the fits.
+    sizes = np.abs(np.asarray(variables[0], dtype=float))
+    shape = round(1e8 * sizes.mean() / np.sqrt(np.mean(sizes**2))) if sizes.any() else 0
+    return _scatter(_scatter(keys + np.uint64(shape)) + keys.sum())
+
+
+def _scatter(keys: np.ndarray) -> np.ndarray:
+    """Multiply by a large odd number and fold the high bits down, twice."""
+    for _ in range(2):
+        keys = keys * np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(29)
     return keys

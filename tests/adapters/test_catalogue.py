@@ -1,0 +1,77 @@
+"""Each cell of the table in docs/models.md, against the library's own output."""
+
+import functools
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from postsel.adapters import open_fits
+from postsel.bootstrap.multiplier import choose_scheme, multiplier_draws
+from postsel.stacking.member import Member
+from tests.adapters.catalogue import CELLS, MODELS, reported
+from tests.stacking.designs import as_panel, correlation, simulate_panel, stack
+
+DATA = simulate_panel()
+NAMES = ["d", "x"]
+
+
+@functools.cache
+def fitted(model, cov):
+    return [MODELS[model].fit(DATA, number, cov) for number in "12"]
+
+
+@pytest.mark.parametrize(("model", "cov"), CELLS)
+def test_stacked_fits_keep_their_own_inference(model, cov):
+    first, second = fitted(model, cov)
+    joint = stack([first, second, first], NAMES)
+    estimates, errors, pvalues = (
+        np.concatenate([table[NAMES] for table in tables])
+        for tables in zip(*map(reported, (first, second, first)), strict=True)
+    )
+    np.testing.assert_array_equal(joint.estimates, estimates)
+    np.testing.assert_allclose(np.sqrt(np.diag(joint.cov)), errors, rtol=1e-12)
+    t = np.abs(estimates / errors)
+    ours = 2 * np.where(joint.use_t, stats.t.sf(t, joint.df), stats.norm.sf(t))
+    np.testing.assert_allclose(ours, pvalues, atol=1e-12)
+    # Only the influence rows can tell that the first and the last fit are one and the same.
+    np.testing.assert_allclose(joint.cov[:2, 4:], joint.cov[:2, :2], rtol=1e-5)
+    dependent = cov in ("two-way", "HAC", "panel HAC", "Driscoll-Kraay")
+    scheme = choose_scheme(joint, "auto")
+    assert scheme == ("gaussian" if dependent else MODELS[model].scheme)
+    assert choose_scheme(stack(first, NAMES), "auto") == scheme
+    if not dependent:
+        assert np.linalg.eigvalsh(correlation(joint.cov)).min() > -1e-10
+        draws = multiplier_draws(joint, 6, "score", 20, "webb", 0).tvalues
+        np.testing.assert_allclose(draws[:, :2], draws[:, 4:], atol=1e-10)
+
+
+@pytest.mark.parametrize(("model", "cov"), CELLS)
+def test_influence_rows_rebuild_the_reported_covariance(model, cov):
+    """To far more digits than stacking insists on, so a wrong small-sample factor shows."""
+    (fit,) = open_fits(fitted(model, cov)[0])
+    columns = np.array([fit.coefficients.index(name) for name in NAMES])
+    member = Member(fit.label, np.arange(2), fit.estimator(), fit.scores(columns))
+    influence = member.influence()
+    rebuilt, own = member.own_covariance(influence), fit.covariance()[np.ix_(columns, columns)]
+    if cov == "classical" and MODELS[model].scheme == "score":
+        assert len(influence) == len(fit.rows())
+    else:
+        np.testing.assert_allclose(rebuilt, own, rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("model", "cov"), [cell for cell in CELLS if cell[1] in ("cluster", "two-way")]
+)
+def test_groups_give_what_the_library_reports_for_those_clusters(model, cov):
+    source = as_panel(DATA) if _is_panel(model) else DATA
+    ways = ["state"] if cov == "cluster" else ["state", "year"]
+    groups = ways if model.startswith("fe") else source[ways]
+    regrouped, own = stack(fitted(model, "robust"), NAMES, groups), stack(fitted(model, cov), NAMES)
+    np.testing.assert_allclose(regrouped.cov, own.cov, rtol=1e-7)
+    np.testing.assert_array_equal(regrouped.df, own.df)
+    assert regrouped.n_clusters == own.n_clusters == DATA[ways].nunique().min()
+
+
+def _is_panel(model):
+    return type(fitted(model, "robust")[0]).__module__.startswith("linearmodels.panel")

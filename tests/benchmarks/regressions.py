@@ -1,0 +1,109 @@
+"""Stacking and the wild bootstrap on simulated regressions, from fits to intervals."""
+
+import time
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import statsmodels.formula.api as smf
+
+from postsel import PostSelection
+from postsel.errors import import_extra
+from tests.benchmarks.harness import Measurement, best_time, measure
+
+REPS = 9999
+
+
+def simulate(n_rows, n_outcomes, n_clusters):
+    """A cluster-randomised trial over ten periods; every other outcome has an effect."""
+    rng = np.random.default_rng(0)
+    cluster = np.arange(n_rows) % n_clusters
+    data = pd.DataFrame({"cluster": cluster, "period": rng.integers(10, size=n_rows)})
+    data["treated"] = rng.permutation(n_clusters)[cluster] % 2 * 1.0
+    data["exposed"] = data.treated * (data.period >= 5)
+    data["x"] = rng.normal(size=n_rows)
+    shared = 0.3 * rng.normal(size=n_clusters)[cluster] + rng.normal(size=n_rows)
+    outcomes = [f"y{number}" for number in range(n_outcomes)]
+    effect = 12 * np.sqrt(0.09 / n_clusters + 2 / n_rows) * (data.treated + data.exposed) / 1.5
+    for number, name in enumerate(outcomes):
+        data[name] = shared + rng.normal(size=n_rows) + effect * (number % 2 == 0)
+    return data, outcomes
+
+
+def whole_job(fits, param, reps=REPS):
+    result = PostSelection(fits, param).fit("romano-wolf", bootstrap="wild", reps=reps, rng=0)
+    return result.conf_int()
+
+
+def against_rwolf(case, data, formula, vcov, times_faster, most_bytes=np.inf):
+    pf = import_extra("pyfixest", "pyfixest")
+    fits = pf.feols(formula, data, vcov=vcov).to_list()
+    seconds, peak = measure(partial(whole_job, fits, "treated"))
+    pf.rwolf(fits[:2], "treated", reps=9, seed=0)  # compiles, which is not to be timed
+    baseline = best_time(partial(pf.rwolf, fits, "treated", reps=REPS, seed=0), 1)
+    target = f"{times_faster}x faster"
+    if np.isfinite(most_bytes):
+        target += f", under {most_bytes / 1e6:.0f} MB"
+    met = baseline >= times_faster * seconds and peak < most_bytes
+    return [Measurement(case, seconds, peak, "pyfixest.rwolf", baseline, target, met)]
+
+
+def clustered():
+    data, outcomes = simulate(20_000, 10, 200)
+    case = "wild bootstrap: 10 outcomes, 20,000 rows, 200 clusters"
+    return against_rwolf(case, data, f"{'+'.join(outcomes)} ~ treated + x", {"CRV1": "cluster"}, 30)
+
+
+def unclustered():
+    data, outcomes = simulate(50_083, 4, 50_083)
+    case = "wild bootstrap: 4 outcomes, 50,083 unclustered rows"
+    return against_rwolf(case, data, f"{'+'.join(outcomes)} ~ treated", "hetero", 6, 300e6)
+
+
+def million_rows():
+    pf = import_extra("pyfixest", "pyfixest")
+    data, outcomes = simulate(1_000_000, 20, 5000)
+
+    def fit(y, rows=data):
+        columns = rows[[y, "exposed", "x", "cluster", "period"]]
+        return pf.feols(f"{y} ~ exposed + x | cluster + period", columns, vcov={"CRV1": "cluster"})
+
+    fit("y0", data[:20_000])  # compiles, which is not to be timed
+    start = time.perf_counter()
+    fits = [fit(y) for y in outcomes]
+    baseline = time.perf_counter() - start
+    seconds, peak = measure(partial(whole_job, fits, "exposed"), 1)
+    case = "wild bootstrap: 20 outcomes, 1,000,000 rows, 5,000 clusters, two absorbed effects"
+    return [
+        Measurement(case, seconds, peak, "fitting them", baseline, "faster", seconds < baseline)
+    ]
+
+
+def growth():
+    def run(n_rows=50_000, n_clusters=500, reps=REPS):
+        data, outcomes = simulate(n_rows, 5, n_clusters)
+        options = {"cov_type": "cluster", "cov_kwds": {"groups": data.cluster}}
+        fits = [smf.ols(f"{y} ~ treated + x", data).fit(**options) for y in outcomes]
+        return measure(partial(whole_job, fits, "treated", reps), 2)
+
+    base = run()
+    larger = {
+        "rows": run(n_rows=500_000),
+        "clusters": run(n_clusters=5000),
+        "draws": run(reps=10 * REPS),
+    }
+    return [
+        Measurement("wild bootstrap: 5 outcomes, 50,000 rows, 500 clusters", *base),
+        *(
+            Measurement(f"  ten times the {k}", *v, "the base case", base[0])
+            for k, v in larger.items()
+        ),
+    ]
+
+
+CASES = {
+    "wild-clustered": clustered,
+    "wild-unclustered": unclustered,
+    "million-rows": million_rows,
+    "growth-in-data": growth,
+}
