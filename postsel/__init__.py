@@ -10,6 +10,7 @@ from postsel.plots.corrections import plot_corrections
 from postsel.plots.forest import plot_effects
 from postsel.results import PostSelectionResults
 from postsel.rules.custom import StepDown, StepUp
+from postsel.settings import Settings
 from postsel.stacked import StackedEffects, stack
 from postsel.tables.comparison import summary_col
 from postsel.tables.markup import Latex
@@ -22,6 +23,7 @@ __all__ = [
     "PostSelection",
     "PostSelectionResults",
     "PostSelectionWarning",
+    "Settings",
     "StackedEffects",
     "StepDown",
     "StepUp",

@@ -8,6 +8,8 @@ import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from types import FrameType, ModuleType
 
+import numpy as np
+
 
 class PostSelectionWarning(UserWarning):
     """A result was computed, but something about it needs the user's attention."""
@@ -71,6 +73,13 @@ def check_rate(value: object, argument: str) -> float:
             f"pass {argument}={meant:g}."
         )
     return rate
+
+
+def check_flag(value: object, argument: str) -> bool:
+    """True or False, since a string such as "no" would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{argument} must be True or False; got {value!r}.")
+    return bool(value)
 
 
 def check_count(value: object, argument: str, minimum: int = 1) -> int:

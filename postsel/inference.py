@@ -9,8 +9,8 @@ from scipy import special
 
 from postsel.arrays import Floats
 from postsel.diagnostics import Boundary, nearest_boundaries
-from postsel.errors import check_rate, listing, warn
-from postsel.kinds import Intervals, check_joint, make_intervals
+from postsel.errors import check_flag, check_rate, listing, warn
+from postsel.kinds import Intervals, make_intervals
 from postsel.rules.nulls import Nulls, upper_quantile
 from postsel.selection import Selection
 from postsel.settings import Settings
@@ -64,7 +64,7 @@ class Inference:
             warn(
                 f"The statistic of {listing(self._reported_names()[infinite])} lies exactly on the "
                 "boundary of the conditioning event, so its conditional figures are infinite "
-                "limits. See diagnostics(); kind='hybrid' gives bounded intervals."
+                "limits. See diagnostics(); other kinds of interval stay bounded."
             )
         return self._effects.estimates[reported, None] + self._effects.bse[reported, None] * offsets
 
@@ -197,7 +197,9 @@ class Inference:
 
     def _unconditional(self, alpha: float, joint: bool) -> dict[str, np.ndarray]:
         effects, nulls = self._effects, self._nulls
-        rate = check_rate(alpha, "alpha") / (len(effects.names) if check_joint(joint) else 1)
+        rate = check_rate(alpha, "alpha") / (
+            len(effects.names) if check_flag(joint, "joint") else 1
+        )
         half = effects.bse * upper_quantile(rate / 2, nulls.df)
         return {
             "estimate": effects.estimates,

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from postsel.arrays import Floats
-from postsel.errors import check_choice, check_rate, warn
+from postsel.errors import check_choice, check_flag, check_rate, warn
 from postsel.rules.nulls import upper_quantile
 from postsel.selection import Selection
 from postsel.sup_t import GaussianBand, upper_share
@@ -220,13 +220,6 @@ KINDS: dict[str, type[Intervals]] = {
 }
 
 
-def check_joint(joint: object) -> bool:
-    """``joint`` as a bool."""
-    if not isinstance(joint, bool | np.bool_):
-        raise TypeError(f"joint must be True or False; got {joint!r}.")
-    return bool(joint)
-
-
 def make_intervals(
     selection: Selection,
     band: GaussianBand,
@@ -244,7 +237,7 @@ def make_intervals(
         raise ValueError(
             f"band_alpha is part of alpha={rate:g}, so it must be smaller; got {band_rate:g}."
         )
-    intervals = KINDS[name](selection, band, rate, check_joint(joint), band_rate)
+    intervals = KINDS[name](selection, band, rate, check_flag(joint, "joint"), band_rate)
     if reason := intervals.refusal():
         raise ValueError(f"kind={name!r} does not apply here: {reason}")
     return name, intervals

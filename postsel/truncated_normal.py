@@ -47,7 +47,8 @@ class TruncatedNormals:
 
     def __init__(self, supports: Sequence[Floats], window: float = np.inf) -> None:
         ends: list[tuple[float, float]] = []
-        starts, owners = [], []
+        starts: list[int] = []
+        owners: list[int] = []
         for owner, support in enumerate(supports):
             pieces = support.tolist()
             left = [(max(lower, -_FAR), min(upper, 0.0)) for lower, upper in pieces if lower < 0]

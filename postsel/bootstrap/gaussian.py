@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import linalg
 
 from postsel.arrays import Floats
 from postsel.bootstrap.record import Draws
@@ -17,7 +18,7 @@ def _square_root(correlation: Floats) -> Floats:
     """A matrix ``R`` with ``R.T @ R`` the correlation, or its positive part if it has another."""
     if len(correlation) > _LARGEST_EIGENPROBLEM:
         try:
-            return np.linalg.cholesky(correlation).T
+            return linalg.cholesky(correlation, check_finite=False)
         except np.linalg.LinAlgError:
             pass
     values, vectors = np.linalg.eigh(correlation)

@@ -1,6 +1,7 @@
 """Check that estimates and their covariance make sense."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 from scipy.linalg import lapack
@@ -35,7 +36,7 @@ def check_estimates(estimates: Floats, variances: Floats, names: Names) -> None:
     ):
         if bad.any():
             raise ValueError(
-                f"Effect {listing(names[i] for i in np.flatnonzero(bad))} has {problem}, so it has "
+                f"Effect {listing(compress(names, bad))} has {problem}, so it has "
                 "no t-statistic. Correct its estimation, or leave it out."
             )
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ def _labels(estimates: Any, spread: Any, names: Any) -> tuple[list[Hashable], pd
 def _diagonal(bse: Floats, names: Sequence[Hashable]) -> Floats:
     if (bse < 0).any():
         raise ValueError(
-            f"bse is negative for {listing(names[i] for i in np.flatnonzero(bse < 0))}. Standard "
+            f"bse is negative for {listing(compress(names, bse < 0))}. Standard "
             "errors are positive."
         )
     cov = np.diag(bse**2)
@@ -111,7 +112,7 @@ def _user_draws(draws: Any, keys: Sequence[Hashable], tested: Sequence[int]) -> 
     odd = (np.abs(centre) > 1) | (spread < 0.2) | (spread > 3) | (values.min(axis=0) >= 0)
     if len(values) >= 50 and odd.any():
         warn(
-            f"The draws for {listing(keys[tested[i]] for i in np.flatnonzero(odd))} do not look "
+            f"The draws for {listing(keys[i] for i in compress(tested, odd))} do not look "
             "like centred t-statistics. Each should be (estimate* - estimate) / standard error*."
         )
     values.flags.writeable = False

@@ -18,7 +18,7 @@ def numeric(values: Any, argument: str) -> Floats:
             raise TypeError("it has complex values")
         if isinstance(values, pd.Series | pd.DataFrame):
             return values.to_numpy(dtype=float, na_value=np.nan)
-        if np.ma.isMaskedArray(values):
+        if isinstance(values, np.ma.MaskedArray):
             return values.astype(float).filled(np.nan)
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:

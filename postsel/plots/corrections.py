@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from postsel.errors import check_flag
 from postsel.plots.canvas import (
     GREY,
     LITERAL,
@@ -17,7 +18,7 @@ from postsel.plots.canvas import (
 from postsel.tables.collection import Results, collect
 from postsel.tables.entries import Entry, Status
 from postsel.tables.numbers import format_coverage
-from postsel.tables.options import IntervalOptions, Labels, Wording, check_flag
+from postsel.tables.options import IntervalOptions, Labels, Wording
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from postsel.errors import check_flag
 from postsel.plots.canvas import (
     GREY,
     LITERAL,
@@ -27,7 +28,7 @@ from postsel.tables.entries import (
 )
 from postsel.tables.markup import join
 from postsel.tables.numbers import UNICODE, format_coverage
-from postsel.tables.options import UNCONDITIONAL, IntervalOptions, Labels, Wording, check_flag
+from postsel.tables.options import UNCONDITIONAL, IntervalOptions, Labels, Wording
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

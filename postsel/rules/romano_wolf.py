@@ -50,7 +50,7 @@ class MaxQuantile:
         """The critical value while the ``remaining`` effects are unrejected."""
         unseen = len(self._values)
         first_entry = np.full(self._reps, unseen)
-        start, stop = 0, 2 * (self._allowed + 1) * len(remaining) // np.count_nonzero(remaining)
+        start, stop = 0, int(2 * (self._allowed + 1) / remaining.mean())
         while np.count_nonzero(first_entry < unseen) <= self._allowed:
             entries = start + np.flatnonzero(remaining[self._effects[start:stop]])
             np.minimum.at(first_entry, self._draws[entries], entries)

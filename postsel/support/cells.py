@@ -27,7 +27,7 @@ def supports_by_cells(
     rejected = rule.reject_each(lines.scores((edges[:, :-1, None] + edges[:, 1:, None]) / 2))
     wanted = required[:, None, :]
     holds = (rejected == wanted if exactly else rejected >= wanted).all(axis=-1)
-    return [_cells(*row) for row in zip(edges, holds, strict=True)]
+    return [_cells(*row) for row in zip(edges, np.asarray(holds), strict=True)]
 
 
 def _cells(edges: Floats, holds: Mask) -> list[Piece]:

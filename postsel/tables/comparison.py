@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from postsel.errors import check_choice, check_count
+from postsel.errors import check_choice, check_count, check_flag
 from postsel.tables.collection import Results, collect
 from postsel.tables.content import Content
 from postsel.tables.entries import effect_names
@@ -14,7 +14,6 @@ from postsel.tables.options import (
     Labels,
     Wording,
     annotate,
-    check_flag,
     stub_headings,
 )
 from postsel.tables.table import Table

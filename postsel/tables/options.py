@@ -4,9 +4,7 @@ import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from postsel.errors import check_choice, check_rate, suggest
+from postsel.errors import check_choice, check_flag, check_rate, suggest
 from postsel.tables.content import Content
 from postsel.tables.markup import Latex, Text, to_text
 
@@ -18,13 +16,6 @@ KIND_TITLES = {
     "fcr": "FCR-adjusted",
 }
 Wording = str | Latex
-
-
-def check_flag(value: object, argument: str) -> bool:
-    """True or False, since a string such as "no" would count as true."""
-    if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{argument} must be True or False; got {value!r}.")
-    return bool(value)
 
 
 @dataclass(frozen=True)

@@ -55,9 +55,7 @@ def plot(results, path):
         for kind, style in zip([*KINDS, "naive"], ["-", "--", "-.", ":", "-"], strict=True):
             values = results[panel].xs(kind, level="kind")
             ax.plot(values, style, label=kind, color="0.6" if kind == "naive" else None)
-        ax.set(
-            title=f"{panel.capitalize()}, if significant", xlabel="True effect (standard errors)"
-        )
+        ax.set(title=panel.capitalize(), xlabel="True effect (standard errors)")
         ax.spines[["top", "right"]].set_visible(False)
     axes[0].legend(frameon=False)
     axes[2].set_yscale("log")
