@@ -1,0 +1,45 @@
+"""Run every Python example of the README, the manual and the docstrings."""
+
+import doctest
+import importlib.util
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+import postsel
+
+ROOT = Path(__file__).parents[2]
+EXTRAS = ("matplotlib", "pyfixest", "maketables", "joblib", "distributed")
+
+
+def examples(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if examples(page)]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    try:
+        for number, code in enumerate(examples(page), start=1):
+            exec(compile(code, f"{page.name}, example {number}", "exec"), namespace)
+    except ImportError as error:
+        if any(name in str(error) and not importlib.util.find_spec(name) for name in EXTRAS):
+            pytest.skip(f"the rest of the page needs an optional extra: {error}")
+        raise
+    finally:
+        if pyplot := sys.modules.get("matplotlib.pyplot"):
+            pyplot.close("all")
+
+
+@pytest.mark.parametrize("name", postsel.__all__)
+def test_public_object_is_in_the_reference_and_its_examples_run(name):
+    assert re.search(rf":: postsel\.{name}\b", (ROOT / "docs" / "api.md").read_text())
+    runner = doctest.DocTestRunner()
+    for test in doctest.DocTestFinder().find(getattr(postsel, name), name):
+        assert runner.run(test).failed == 0
