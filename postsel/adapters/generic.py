@@ -46,7 +46,7 @@ class ReportedFit(Fit):
         self._cov_type = getattr(result, "cov_type", None)
         self.use_t = bool(getattr(result, "use_t", getattr(result, "debiased", False)))
         df = _member(result, "df_resid_inference", "df_resid")
-        self.df = float(df) if np.isscalar(df) and df > 0 else np.inf  # type: ignore[arg-type,operator]
+        self.df = float(df) if isinstance(df, int | float | np.number) and df > 0 else np.inf
         nobs = _member(result, "nobs")
         self.nobs = int(nobs) if isinstance(nobs, int | float | np.number) else None
 

@@ -80,7 +80,9 @@ def plain(values: Any) -> np.ndarray:
         series = series.infer_objects()
     if pd.api.types.is_numeric_dtype(series.dtype):
         return series.to_numpy(dtype=float, na_value=np.nan)
-    return np.where(series.isna(), None, series.to_numpy(dtype=object))
+    objects = series.to_numpy(dtype=object, copy=True)
+    objects[series.isna().to_numpy()] = None
+    return objects
 
 
 def at_one_precision(columns: list[np.ndarray]) -> list[np.ndarray]:
@@ -99,7 +101,8 @@ def at_one_precision(columns: list[np.ndarray]) -> list[np.ndarray]:
 def same_values(first: np.ndarray, second: np.ndarray) -> bool:
     """Whether two `plain` arrays are equal, missing values included."""
     if first.dtype == second.dtype == float:
-        return bool(np.array_equal(*at_one_precision([first, second]), equal_nan=True))
+        first, second = at_one_precision([first, second])
+        return bool(np.array_equal(first, second, equal_nan=True))
     try:
         return bool(np.all((first == second) | (pd.isna(first) & pd.isna(second))))
     except ValueError:  # cells that hold arrays

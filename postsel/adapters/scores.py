@@ -101,13 +101,22 @@ class LeastSquares:
     def _whitener(self) -> Floats:
         return decompose(self.design)[0]
 
+    def _combine(self, matrix: Floats) -> Floats:
+        # Transposed, so that each long column is contiguous for the sums within clusters.
+        return (matrix.T @ self.design.T).T
+
+    def fits_exactly(self, estimates: Floats) -> bool:
+        """Whether the residuals are no more than rounding error in the fitted values."""
+        fitted = self.design @ estimates
+        return bool(self.residuals @ self.residuals <= 1e-25 * (fitted @ fitted))
+
     def loadings(self) -> Floats:
         """The weight of each row's outcome in each estimate."""
-        return self.design @ (self._whitener @ self._whitener[self.columns].T)
+        return self._combine(self._whitener @ self._whitener[self.columns].T)
 
     def basis(self) -> Floats:
         """An orthonormal basis of what the regressors add to the absorbed effects."""
-        basis = self.design @ self._whitener
+        basis = self._combine(self._whitener)
         if self.absorbed is None or not self.absorbed.adds_constant:
             return basis
         constant = self.absorbed.root_weights @ basis

@@ -24,7 +24,7 @@ def open_statsmodels(result: Any) -> Fit:
     if hasattr(result, "margeff_cov"):
         return _marginal_effects(result)
     inner = getattr(result, "_results", result)
-    model = getattr(inner, "model", None)
+    model: Any = getattr(inner, "model", None)
     if getattr(inner, "normalized_cov_params", None) is not None and type(model).__name__ in (
         *_LINEAR,
         *_LIKELIHOOD,

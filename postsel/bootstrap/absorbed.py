@@ -102,4 +102,4 @@ def dense_sums(units: Ints, size: int, values: Floats, matrix: sparse.csr_array)
     lengths, width = np.diff(matrix.indptr), matrix.shape[1]
     cells = np.repeat(units * width, lengths) + matrix.indices
     sums = np.bincount(cells, matrix.data * np.repeat(values, lengths), size * width)
-    return sums.reshape(size, width)
+    return np.asarray(sums, dtype=float).reshape(size, width)

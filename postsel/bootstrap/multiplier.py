@@ -102,7 +102,7 @@ def multiplier_draws(
 
 def _score_statistic(member: Member, units: Ints, size: int, n_effects: int) -> Statistic:
     sums = sum_within(units, size, member.influence()[:, :n_effects])
-    return ScoreStatistic.of(sums, np.count_nonzero(np.bincount(units)))
+    return ScoreStatistic.of(sums, int(np.count_nonzero(np.bincount(units))))
 
 
 class _Statistics:

@@ -61,6 +61,7 @@ class _Regression:
         """
         parts, solver = [self.sums(values)], self.solver
         if solver is not None:
+            assert solver.whitener is not None
             rest = dense_sums(self.units, self.size, values, solver.rest)
             if not solver.first_is_nested:
                 parts.append(dense_sums(self.units, self.size, values, solver.first))

@@ -8,6 +8,7 @@ import numpy as np
 
 from postsel.adapters.record import Estimator, Fit, UnstackableError
 from postsel.adapters.rows import Rows
+from postsel.adapters.scores import LeastSquares
 from postsel.arrays import Floats, Ints, Mask
 from postsel.errors import listing, suggest
 from postsel.memory import require_memory
@@ -72,7 +73,13 @@ class _Request:
                 f"has a covariance that postsel cannot rebuild, {estimator.name}; groups= would "
                 "replace it with a clustered one"
             )
-        return Member(self.fit.label, self.places, estimator, self.fit.scores(self.columns))
+        scores = self.fit.scores(self.columns)
+        if isinstance(scores, LeastSquares) and scores.fits_exactly(self.fit.estimates):
+            raise ValueError(
+                f"Fit {self.fit.label!r} has no residual variation, so its standard errors are "
+                "zero but for rounding. Is the outcome constant in its sample? Leave this fit out."
+            )
+        return Member(self.fit.label, self.places, estimator, scores)
 
 
 @dataclass(frozen=True, eq=False)

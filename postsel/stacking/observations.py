@@ -89,8 +89,8 @@ def _verify(
     doubt = None
     for number, (rows, code) in enumerate(zip(samples, codes, strict=True)):
         owners = owner[code]
-        earlier = np.flatnonzero(np.bincount(owners + 1)[1:])
-        if number and not by_label and not len(earlier) and not _same_source(rows, samples[0]):
+        earlier = np.flatnonzero(np.bincount(owners + 1)[1:]).tolist()
+        if number and not by_label and not earlier and not _same_source(rows, samples[0]):
             raise UnmatchedRowsError(
                 f"Fits {labels[0]!r} and {labels[number]!r} come from different data and have "
                 f"no common unique index, so their rows cannot be matched. {REMEDY}"

@@ -14,7 +14,9 @@ from tests.stacking.designs import as_panel, pyfixest
 
 COMMON = ("classical", "robust", "cluster", "two-way")
 STATSMODELS = (*COMMON, "HC0", "HC2", "HC3", "HAC", "panel HAC", "Driscoll-Kraay")
-PANEL = (*COMMON, "panel HAC", "Driscoll-Kraay")
+# In 6.0 this covariance averages over entities, which differs in an unbalanced panel.
+AUTOCORRELATED = ("panel HAC",) if tuple(map(int, lm.__version__.split(".")[:2])) >= (7, 1) else ()
+PANEL = (*COMMON, *AUTOCORRELATED, "Driscoll-Kraay")
 FIXEST = (*COMMON, "panel HAC", "Driscoll-Kraay")
 
 
@@ -154,7 +156,7 @@ MODELS = {
     "Probit": Model(statsmodels(smf.probit, fit=QUIET), STATSMODELS, "score", "b"),
     "Poisson": Model(statsmodels(smf.poisson, {"exposure": "w"}, QUIET), STATSMODELS, "score", "c"),
     "NegativeBinomial": Model(
-        statsmodels(smf.negativebinomial, {"offset": "z2"}, QUIET), COMMON[:3], "score", "c"
+        statsmodels(smf.negativebinomial, {"offset": "z2"}, QUIET), (*COMMON, "HAC"), "score", "c"
     ),
     "PooledOLS": Model(panel(lm.PooledOLS, weighted=True), PANEL, "wild"),
     "PanelOLS, entity": Model(panel(lm.PanelOLS, entity_effects=True), PANEL, "wild"),
@@ -173,7 +175,7 @@ MODELS = {
     ),
     "FirstDifferenceOLS": Model(
         panel(lm.FirstDifferenceOLS, constant=False),
-        ("classical", "robust", "cluster", "panel HAC", "Driscoll-Kraay"),
+        PANEL[:3] + PANEL[4:],
         "wild",
     ),
     "BetweenOLS": Model(panel(lm.BetweenOLS), COMMON[:3], "wild"),
@@ -195,7 +197,7 @@ MODELS = {
         fixest("feols", "x | firm | d ~ z + z2", weights="w"), COMMON, "score"
     ),
     "fepois": Model(fixest("fepois", "d + x | firm"), FIXEST, "score", "c"),
-    "feglm": Model(fixest("feglm", "d + x", family="logit"), COMMON[1:3], "score", "b"),
+    "feglm": Model(fixest("feglm", "d + x", family="logit"), FIXEST, "score", "b"),
 }
 CELLS = [(name, cov) for name, model in MODELS.items() for cov in model.covariances]
 

@@ -12,7 +12,8 @@ from postsel.stacking.member import Member
 from tests.adapters.catalogue import CELLS, MODELS, reported
 from tests.stacking.designs import as_panel, correlation, simulate_panel, stack
 
-DATA = simulate_panel()
+# Enough clusters both ways for the two-way variances to be positive.
+DATA = simulate_panel(firms=48, years=12)
 NAMES = ["d", "x"]
 
 
@@ -29,6 +30,7 @@ def test_stacked_fits_keep_their_own_inference(model, cov):
         np.concatenate([table[NAMES] for table in tables])
         for tables in zip(*map(reported, (first, second, first)), strict=True)
     )
+    assert np.all(errors > 0)
     np.testing.assert_array_equal(joint.estimates, estimates)
     np.testing.assert_allclose(np.sqrt(np.diag(joint.cov)), errors, rtol=1e-12)
     t = np.abs(estimates / errors)
@@ -46,7 +48,9 @@ def test_stacked_fits_keep_their_own_inference(model, cov):
         np.testing.assert_allclose(draws[:, :2], draws[:, 4:], atol=1e-10)
 
 
-@pytest.mark.parametrize(("model", "cov"), CELLS)
+@pytest.mark.parametrize(
+    ("model", "cov"), [(m, c) for m, c in CELLS if c != "classical" or MODELS[m].scheme == "wild"]
+)
 def test_influence_rows_rebuild_the_reported_covariance(model, cov):
     """To far more digits than stacking insists on, so a wrong small-sample factor shows."""
     (fit,) = open_fits(fitted(model, cov)[0])
@@ -54,10 +58,7 @@ def test_influence_rows_rebuild_the_reported_covariance(model, cov):
     member = Member(fit.label, np.arange(2), fit.estimator(), fit.scores(columns))
     influence = member.influence()
     rebuilt, own = member.own_covariance(influence), fit.covariance()[np.ix_(columns, columns)]
-    if cov == "classical" and MODELS[model].scheme == "score":
-        assert len(influence) == len(fit.rows())
-    else:
-        np.testing.assert_allclose(rebuilt, own, rtol=1e-8)
+    np.testing.assert_allclose(rebuilt, own, rtol=1e-8)
 
 
 @pytest.mark.parametrize(

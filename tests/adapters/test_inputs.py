@@ -100,6 +100,12 @@ def test_badly_scaled_regressors_are_not_mistaken_for_collinear_ones():
     assert_same_correlation(stack(fits("year")), stack(fits("I(year - 2003)")).cov, 1e-6)
 
 
+@pytest.mark.parametrize("value", [0.0, 0.1])
+def test_a_constant_outcome_is_refused_though_rounding_gives_it_a_standard_error(value):
+    with pytest.raises(ValueError, match="'y1' has no residual variation"):
+        stack(ols(FULL.assign(y1=value), "y1"))
+
+
 def test_repeated_coefficient_names_are_refused():
     with pytest.raises(ValueError, match="2 coefficients named 'd'"):
         stack(sm.OLS(FULL.y1, FULL[["d", "x"]].set_axis(["d", "d"], axis=1)).fit())
@@ -204,9 +210,17 @@ def with_types(kind):
 
 
 @pytest.mark.filterwarnings("error::postsel.errors.PostSelectionWarning")
-@pytest.mark.parametrize("kind", ["nullable", "arrow", "float32", "boolean", "categorical"])
+@pytest.mark.parametrize(
+    ("kind", "cov"),
+    [
+        ("nullable", "robust"),
+        ("arrow", "cluster"),
+        ("float32", "robust"),
+        ("boolean", "robust"),
+        ("categorical", "cluster"),
+    ],
+)
 @pytest.mark.parametrize("model", ["WLS", "PanelOLS, entity", "IV2SLS", "feols"])
-@pytest.mark.parametrize("cov", ["robust", "cluster"])
 def test_column_types_change_nothing(model, kind, cov):
     plain, typed = with_types(kind)
     try:

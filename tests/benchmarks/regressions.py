@@ -2,6 +2,7 @@
 
 import time
 from functools import partial
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,8 @@ def against_rwolf(case, data, formula, vcov, times_faster, most_bytes=np.inf):
     pf = import_extra("pyfixest", "pyfixest")
     fits = pf.feols(formula, data, vcov=vcov).to_list()
     seconds, peak = measure(partial(whole_job, fits, "treated"))
+    if find_spec("wildboottest") is None:
+        return [Measurement(f"{case} (`pip install wildboottest` for the baseline)", seconds, peak)]
     pf.rwolf(fits[:2], "treated", reps=9, seed=0)  # compiles, which is not to be timed
     baseline = best_time(partial(pf.rwolf, fits, "treated", reps=REPS, seed=0), 1)
     target = f"{times_faster}x faster"

@@ -167,7 +167,7 @@ def test_too_many_draws_are_refused_with_their_size():
         draw(stack(ols(DATA, "y1")), reps=10**13)
 
 
-def test_memory_grows_with_neither_rows_times_draws_nor_rows_times_effects():
+def test_memory_grows_with_neither_rows_times_draws_nor_rows_times_dummies():
     rng = np.random.default_rng(0)
     n, reps = 12_000, 1000
     index = pd.MultiIndex.from_product([range(n // 4), range(4)])

@@ -65,14 +65,13 @@ def assert_every_form_gives(expected, joint, monkeypatch, kind="webb", reps=REPS
     ],
 )
 def test_statistics_equal_a_refit_by_the_library(model, cov, monkeypatch):
-    def fit(data, number="1"):
-        return MODELS[model].fit(data, number, cov)
+    def fit(data):
+        return MODELS[model].fit(data, "1", cov)
 
-    results = [fit(DATA, "2"), fit(DATA)]
-    joint = stack(results, NAMES)
-    expected = refit_loop(fit, results[1], DATA, "y1", row_weights(joint)[1])
-    first = multiplier_draws(joint, 4, "wild", REPS, "webb", SEED).tvalues[:, :2]
-    assert_every_form_gives(np.hstack([first, expected]), joint, monkeypatch)
+    result = fit(DATA)
+    joint = stack(result, NAMES)
+    expected = refit_loop(fit, result, DATA, "y1", row_weights(joint)[0])
+    assert_every_form_gives(expected, joint, monkeypatch)
 
 
 @pytest.mark.parametrize("kind", ["rademacher", "webb", "mammen", "normal"])
@@ -92,6 +91,21 @@ def test_one_weight_per_cluster_label_is_shared_by_all_fits(kind, monkeypatch):
         for result, (data, y) in zip(results, samples, strict=True)
     ]
     assert_every_form_gives(np.hstack(expected), stack(results, NAMES), monkeypatch, kind)
+
+
+@pytest.mark.parametrize("cov", ["classical", "HC3", "cluster"])
+def test_fits_on_different_rows_with_and_without_effects_are_drawn_together(cov, monkeypatch):
+    refits = [
+        lambda data: MODELS["WLS"].fit(data, "1", cov),
+        lambda data: MODELS["PanelOLS, weighted two-way"].fit(
+            data, "2", cov.replace("HC3", "robust")
+        ),
+    ]
+    samples = [DATA[DATA.year > 2000], DATA[DATA.firm < 160]]
+    results = [refit(data) for refit, data in zip(refits, samples, strict=True)]
+    joint = stack(results, NAMES)
+    parts = zip(refits, results, samples, ("y1", "y2"), row_weights(joint), strict=True)
+    assert_every_form_gives(np.hstack([refit_loop(*part) for part in parts]), joint, monkeypatch)
 
 
 def two_way_fit(data, **options):
@@ -125,7 +139,10 @@ def test_iterative_solver_for_very_many_effects_agrees_with_the_direct_one(group
 @pytest.mark.parametrize("cov", ["classical", "robust", "cluster"])
 @pytest.mark.parametrize("model", TRANSFORMED)
 def test_differences_and_means_are_resampled_as_the_regression_they_are(model, cov, monkeypatch):
-    data = as_panel(DATA.dropna(subset="y1"))[["y1", "d", "x", "state"]]
+    # Older versions of linearmodels order the periods as they first appear.
+    complete = DATA.groupby("firm").y1.transform("count") == DATA.year.nunique()
+    sample = DATA[complete.cummax()]
+    data = as_panel(sample.dropna(subset="y1"))[["y1", "d", "x", "state"]]
     if model == "BetweenOLS":
         rows, formula = data.groupby(level=0).mean(), "d + x"
     else:
@@ -136,7 +153,7 @@ def test_differences_and_means_are_resampled_as_the_regression_they_are(model, c
         options = {"cov_type": "nonrobust" if cov == "classical" else "HC1"}
         return ols(rows, "y1", "state" if cov == "cluster" else None, formula, **options)
 
-    joint = stack(MODELS[model].fit(DATA, "1", cov), NAMES)
+    joint = stack(MODELS[model].fit(sample, "1", cov), NAMES)
     expected = refit_loop(fit, fit(rows), rows, "y1", row_weights(joint)[0])
     same_correction = fit(rows).bse[NAMES].to_numpy() / np.sqrt(np.diag(joint.cov))
     assert_every_form_gives(expected * same_correction, joint, monkeypatch)

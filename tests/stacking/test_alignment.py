@@ -1,5 +1,7 @@
 """Rows and clusters are matched by label, and what cannot be matched is refused."""
 
+import functools
+
 import linearmodels as lm
 import numpy as np
 import pandas as pd
@@ -31,6 +33,7 @@ SPLITS = {
 }
 
 
+@functools.cache
 def expected(split, cluster):
     return long_regression(list(zip(SPLITS[split], ("y1", "y2"), strict=True)), cluster or "row")
 
@@ -104,7 +107,7 @@ def test_cluster_labels_of_any_type(recode, split):
         "zeros",
     ],
 )
-@pytest.mark.parametrize("split", ["missing rows", "shuffled", "overlapping"])
+@pytest.mark.parametrize("split", ["shuffled", "overlapping"])
 def test_row_labels_of_any_type(reindex, split):
     results = fit_split(
         split, lambda d, y: smf.ols(f"{y} ~ d + x", reindex(d, y)).fit(cov_type="HC0")

@@ -173,7 +173,7 @@ def test_pyfixest_moments_equal_those_of_the_dummy_variable_model(model, twin):
     for number in "12":
         data = DATA.dropna(subset=f"y{number}")
         if model == "fepois":
-            twins.append(smf.poisson(twin.format(number), data).fit(disp=0))
+            twins.append(smf.glm(twin.format(number), data, family=sm.families.Poisson()).fit())
         else:
             twins.append(lm.IV2SLS.from_formula(twin.format(number), data, weights=data.w).fit())
     expected = stack(twins, NAMES, DATA.state).cov
