@@ -63,7 +63,7 @@ class DrawSource:
 
     def _scheme(self, requested: str) -> str:
         if self._effects.joint is not None:
-            return choose_scheme(self._effects.joint, requested)
+            return choose_scheme(self._effects.joint, requested, self._effects.n_tested)
         if requested in ("wild", "score"):
             raise ValueError(
                 f"bootstrap={requested!r} needs the fitted regressions, which from_estimates does "

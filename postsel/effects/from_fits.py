@@ -105,7 +105,7 @@ def effects_from_fits(
     _check_all_fits_used(fits, params, wanted)
     all_names = names + [_full_name(fits, one) for one in wanted[len(shown) :]]
 
-    joint = stack_fits(fits, wanted, groups)
+    joint = stack_fits(fits, wanted, groups, n_tested=len(tested))
     estimates, cov = joint.estimates, joint.cov
     check_estimates(estimates, cov.diagonal(), all_names)
     if scale is not None:

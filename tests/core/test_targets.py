@@ -161,3 +161,15 @@ def test_targets_that_make_no_sense_are_refused():
         PostSelection.from_estimates([3, 3], np.eye(2), targets=[0, 1])
     with pytest.raises(ValueError, match="targets are not tested"):
         PostSelection.from_estimates([3, 3], np.eye(2), targets=1).fit(condition="individual")
+
+
+def test_targets_change_neither_the_covariance_nor_the_bootstrap_of_the_family():
+    rng = np.random.default_rng(7)
+    data = pd.DataFrame(rng.normal(size=(150, 5)), columns=["y1", "y2", "a", "b", "c"])
+    data["y2"] += data.y1 * data.c
+    fits = [smf.ols(f"{y} ~ a + b + c", data).fit() for y in ("y1", "y2")]
+    binary = smf.logit("up ~ a", data.assign(up=1.0 * (data.y1 > 0))).fit(disp=False)
+    params = dict.fromkeys(["y1", "y2"], ("a", "b"))
+    model = PostSelection([*fits, binary], params, targets={"y1": "c", "y2": "c", "up": "a"})
+    assert_allclose(model.cov, PostSelection(fits, params).cov)
+    assert "wild" in model.fit("romano-wolf", reps=99, rng=0).settings.bootstrap

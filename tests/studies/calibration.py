@@ -115,6 +115,8 @@ def replications(design, n_clusters, numbers):
                 row |= {
                     "coverage": float(first.conditional_lower <= truth <= first.conditional_upper),
                     "naive coverage": float(first.lower <= truth <= first.upper),
+                    "too high": float(first.conditional_estimate > truth),
+                    "naive too high": float(first.estimate > truth),
                     "bias": (first.conditional_estimate - truth) / first.std_err,
                     "naive bias": (first.estimate - truth) / first.std_err,
                 }
@@ -130,7 +132,9 @@ def study(clusters, reps, n_jobs=None):
         for start in range(0, reps, 100)
     ]
     rows = pd.concat(run_tasks(replications, tasks, len(tasks), "Calibration", n_jobs))
-    means = dict.fromkeys(["significant", "coverage", "naive coverage"], "mean")
+    means = dict.fromkeys(
+        ["significant", "coverage", "naive coverage", "too high", "naive too high"], "mean"
+    )
     medians = dict.fromkeys(["bias", "naive bias"], "median")
     return rows.groupby(["model", "clusters", "rule"], sort=False).agg(means | medians)
 
