@@ -87,6 +87,7 @@ class PostSelection(NamedEffects):
         draws: Any = None,
         df: Any = None,
         targets: Any = None,
+        cov_name: str | None = None,
     ) -> Self:
         """Start from estimates and a covariance that were computed elsewhere.
 
@@ -111,13 +112,17 @@ class PostSelection(NamedEffects):
             Names that are taken out of the tested family, and reported whatever the test finds.
             A dict ``{name: {term: weight}}`` adds a linear combination. Its terms stay in the
             family unless they are also listed: ``["a", "b", {"mean": {"a": 0.5, "b": 0.5}}]``.
+        cov_name : str, optional
+            How the covariance was estimated, such as ``"clustered by village"``, for table notes.
 
         Returns
         -------
         PostSelection
         """
         model = cls.__new__(cls)
-        model._adopt(effects_from_estimates(estimates, cov, bse, names, draws, df, targets))
+        model._adopt(
+            effects_from_estimates(estimates, cov, bse, names, draws, df, targets, cov_name)
+        )
         return model
 
     def fit(

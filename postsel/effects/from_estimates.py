@@ -120,7 +120,14 @@ def _user_draws(draws: Any, keys: Sequence[Hashable], tested: Sequence[int]) -> 
 
 
 def effects_from_estimates(
-    estimates: Any, cov: Any, bse: Any, names: Any, draws: Any, df: Any, targets: Any
+    estimates: Any,
+    cov: Any,
+    bse: Any,
+    names: Any,
+    draws: Any,
+    df: Any,
+    targets: Any,
+    cov_name: str | None,
 ) -> Effects:
     """See `PostSelection.from_estimates` for the arguments."""
     if (cov is None) == (bse is None):
@@ -156,7 +163,7 @@ def effects_from_estimates(
         cov=matrix if cov is None else checked_covariance(matrix, shown),
         df=freedom,
         use_t=np.isfinite(freedom),
-        covariance="independent estimates" if cov is None else "as supplied",
+        covariance=str(cov_name or ("independent estimates" if cov is None else "as supplied")),
         draws=None if draws is None else _user_draws(draws, keys, tested),
     )
     find = partial(_find, {name: i for i, name in enumerate(shown)})

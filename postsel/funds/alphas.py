@@ -2,7 +2,6 @@
 
 import math
 import numbers
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -47,11 +46,11 @@ def fund_alphas(
         which is then not a factor, or a Series indexed by date. Leave it out for excess returns.
     cov_type : {"sample", "poet", "poet-diagonal"}
         The covariance of the residuals across funds. ``poet`` keeps their first principal
-        components and soft-thresholds the remainder [1]_. ``poet-diagonal`` keeps only the
-        remainder's diagonal.
+        components and soft-thresholds the remainder (Fan, Liao and Mincheva 2013).
+        ``poet-diagonal`` keeps only the remainder's diagonal.
     components : int, optional
-        The number of principal components in POET. By default the criterion IC_p2 of [2]_
-        chooses it, from 0 to 8.
+        The number of principal components in POET. By default the criterion IC_p2 of Bai and Ng
+        (2002) chooses it, from 0 to 8.
     threshold : float, optional
         The constant of the soft threshold under ``poet``. By default 0.5, raised in steps of 10%
         until the thresholded matrix is positive semidefinite.
@@ -67,10 +66,11 @@ def fund_alphas(
 
     References
     ----------
-    .. [1] Fan, J., Liao, Y. and Mincheva, M. (2013). Large covariance estimation by thresholding
-       principal orthogonal complements. Journal of the Royal Statistical Society B, 75, 603-680.
-    .. [2] Bai, J. and Ng, S. (2002). Determining the number of factors in approximate factor
-       models. Econometrica, 70, 191-221.
+    Fan, J., Liao, Y. and Mincheva, M. (2013). Large covariance estimation by thresholding
+    principal orthogonal complements. Journal of the Royal Statistical Society B, 75, 603-680.
+
+    Bai, J. and Ng, S. (2002). Determining the number of factors in approximate factor
+    models. Econometrica, 70, 191-221.
 
     Examples
     --------
@@ -106,10 +106,10 @@ def fund_alphas(
     residual_cov, description = _residual_cov(residuals, cov_type, components, threshold)
     df = n_dates - design.shape[1]
     cov = residual_cov * (n_dates / df) * (weights[0] @ weights[0])
-    model = PostSelection.from_estimates(coefficients[0], cov, names=excess.columns, df=df)
-    # Tables must say what was chosen from the data, where they would say "as supplied".
-    model._adopt(replace(model._effects, covariance=f"{description}, over {n_dates:,} dates"))
-    return model
+    cov_name = f"{description}, over {n_dates:,} dates"
+    return PostSelection.from_estimates(
+        coefficients[0], cov, names=excess.columns, df=df, cov_name=cov_name
+    )
 
 
 def _residual_cov(

@@ -82,5 +82,7 @@ def load_families(folder: Path = STORED) -> Families:
     for name, levels in LEVELS.items():
         table = pd.read_csv(folder / f"{name}.csv", index_col=levels)
         cov = table.drop(columns="estimate").set_axis(table.index, axis="columns")
-        families[name] = postsel.PostSelection.from_estimates(table["estimate"], cov)
+        families[name] = postsel.PostSelection.from_estimates(
+            table["estimate"], cov, cov_name="heteroskedasticity-robust (HC1)"
+        )
     return families
