@@ -4,9 +4,9 @@ import numbers
 import secrets
 
 import numpy as np
-from postsel.bootstrap.multiplier import WEIGHTS, choose_scheme, multiplier_draws
 
 from postsel.bootstrap.gaussian import gaussian_draws
+from postsel.bootstrap.multiplier import WEIGHTS, choose_scheme, multiplier_draws
 from postsel.bootstrap.record import Draws
 from postsel.effects.record import Effects
 from postsel.errors import check_choice, check_count, warn
