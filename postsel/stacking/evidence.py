@@ -1,7 +1,7 @@
 """Judge from the data whether rows paired by label or position are the same observations."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -16,6 +16,11 @@ from postsel.stacking.labels import label_kind
 # A reset index shifts every later row, so a spread of rows that ends with the last one shows it.
 _ROWS_COMPARED = 2000
 _COLUMNS_COMPARED = 30
+# Arms, periods and the like can make this many kinds of row recur alike in different samples.
+_BY_DESIGN = 9
+# A panel with two rows for most people stays below this share of distinct personal traits.
+_DISTINCT = 0.75
+_FEWEST_RESCALED = 20
 
 
 @dataclass(frozen=True)
@@ -33,22 +38,30 @@ def compare_rows(first: Rows, second: Rows, here: Ints, there: Ints, by_label: b
         if np.array_equal(first.frame_rows[here], second.frame_rows[there]):
             return Verdict("same")
     some = np.linspace(0, len(here) - 1, min(len(here), _ROWS_COMPARED)).astype(np.intp)
-    here, there = here[some], there[some]
+    everywhere, here, there = here, here[some], there[some]
     if not by_label and _labels_differ(first, second, here, there):
         return Verdict("different", "the paired rows have different index labels")
-    agreeing, differing = [], []
+    agreeing, differing, split = [], [], False
     for name in _shared_names(first, second, by_label):
         values = plain(first.column(name, here))
-        if not same_values(values, plain(second.column(name, there))):
+        others = plain(second.column(name, there))
+        if not (same_values(values, others) or _is_rescaled(values, others)):
             differing.append(name)
-        elif _is_fingerprint(values):
+            split = split or not (_varies(values) or _varies(others))  # two waves or sites, say
+        # In a spread of rows, what is constant within a person looks unique too.
+        elif _is_fingerprint(values) and _is_fingerprint(plain(first.column(name, everywhere))):
             return Verdict("same")
         elif _varies(values):
             agreeing.append(name)
     if differing:
         reason = f"the paired rows hold different values of {listing(differing, most=3)}"
-        # One column name is often reused for each outcome in turn.
-        reused = agreeing and all(_is_outcome(name, first, second) for name in differing)
+        # One column name is often reused for each outcome in turn, which takes less proof.
+        reused = agreeing and all(is_outcome(n, first) and is_outcome(n, second) for n in differing)
+        columns = (plain(first.column(name, here)) for name in agreeing)
+        if not split and _exceed(filter(_is_erratic, columns), _BY_DESIGN):
+            columns = (plain(first.column(name, everywhere)) for name in agreeing)
+            if reused or _exceed(columns, _DISTINCT * len(everywhere)):
+                return Verdict("same")
         return Verdict("doubtful" if reused else "different", reason)
     mine, theirs = _varying_columns(first, here), _varying_columns(second, there)
     if agreeing or set(mine) & set(theirs):
@@ -83,19 +96,60 @@ def _varies(values: np.ndarray) -> bool:
     return not same_values(values[1:], values[:-1])
 
 
-def _is_fingerprint(values: np.ndarray) -> bool:
-    """Whether agreement cannot come from the design, as it can for counters and treatments."""
+def _is_erratic(values: np.ndarray) -> bool:
+    """Whether numbers often switch between rising and falling, unlike counters and sort keys."""
     if values.dtype != float:
         return False
     values = values[~np.isnan(values)]
-    rising = values[1:] > values[:-1]
-    turns = np.count_nonzero(rising[1:] != rising[:-1])
-    return bool(len(pd.unique(values)) > max(len(values) / 2, 9) and turns > len(values) / 4)
+    rising = (values[1:] > values[:-1])[values[1:] != values[:-1]]
+    return bool(np.count_nonzero(rising[1:] != rising[:-1]) > len(values) / 4)
 
 
-def _is_outcome(name: Hashable, *fits: Rows) -> bool:
-    outcomes = [next(iter(rows.variables)) for rows in fits]
-    return all(name == y or name in re.findall(r"\w+", str(y)) for y in outcomes)
+def _exceed(columns: Iterable[np.ndarray], count: float) -> bool:
+    """Whether some columns together have more than this many distinct rows."""
+    kinds: Ints | int = 0
+    for values in columns:
+        try:
+            codes = pd.factorize(values)[0]
+        except TypeError:  # unhashable cells
+            continue
+        kinds, distinct = pd.factorize(kinds * (len(values) + 1) + codes)
+        if len(distinct) > count:
+            return True
+    return False
+
+
+def _is_fingerprint(values: np.ndarray) -> bool:
+    """Whether agreement cannot come from the design, as it can for counters and treatments."""
+    values = values[~pd.isna(values)]
+    return _is_erratic(values) and _exceed([values], max(_DISTINCT * len(values), _BY_DESIGN))
+
+
+def has_fractions(values: np.ndarray) -> bool:
+    """Whether a `plain` array holds numbers that are not whole, unlike labels and counters."""
+    return values.dtype == float and bool(np.any(np.abs(np.modf(values)[0]) > 0))
+
+
+def _is_rescaled(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether one column is the other standardised, logged or winsorised."""
+    if not (first.dtype == second.dtype == float and _varies(first) and _varies(second)):
+        return False
+    present = ~np.isnan(first) & ~np.isnan(second)
+    first, second = first[present], second[present]
+    # Periods, and the column that the data are sorted by, rise together in different samples too.
+    ordered = np.all(first[1:] >= first[:-1]) or np.all(first[1:] <= first[:-1])
+    if ordered or len(first) < _FEWEST_RESCALED:
+        return False
+    if not (has_fractions(first) or has_fractions(second)):
+        return False
+    rising = second[np.lexsort((second, first))]
+    return bool(np.all(rising[1:] >= rising[:-1]))
+
+
+def is_outcome(name: Hashable, rows: Rows) -> bool:
+    """Whether a column is the fit's outcome, or goes into it."""
+    outcome = next(iter(rows.variables))
+    return name == outcome or name in re.findall(r"\w+", str(outcome))
 
 
 def _varying_columns(rows: Rows, take: Ints) -> list[bytes]:

@@ -81,26 +81,25 @@ def _kernel_term(weights: Floats, periods: list[Ints], panels: list[Ints] | None
 def row_term(labels: Sequence[Hashable], samples: Sequence[Rows]) -> Term:
     """The one term of an unclustered covariance."""
     matching = match_rows(labels, samples)
-    if matching.doubt:
-        warn(matching.doubt)
-    _warn_if_same_units(labels, samples, matching.codes)
+    if doubt := _same_units(labels, samples, matching.codes) or matching.doubt:
+        warn(doubt)
     return Term(matching.codes, by_label=matching.by_label)
 
 
-def _warn_if_same_units(
+def _same_units(
     labels: Sequence[Hashable], samples: Sequence[Rows], codes: list[Ints]
-) -> None:
+) -> str | None:
     """Data in long form give one person a row for each outcome, under different labels."""
     in_first = np.zeros(Term(codes).size, dtype=bool)
     in_first[codes[0]] = True
     for label, rows, code in zip(labels[1:], samples[1:], codes[1:], strict=True):
         if not in_first[code].any() and (name := common_identifier(samples[0], rows)) is not None:
-            warn(
+            return (
                 f"Fits {labels[0]!r} and {label!r} have no row in common and are treated as "
                 f"independent, but the same values of {name!r} occur in both. If they are the "
                 "same units, pass groups= with the column that identifies them."
             )
-            return
+    return None
 
 
 def given_terms(clusters: Sequence[tuple[Grouping, ...]]) -> list[Term]:

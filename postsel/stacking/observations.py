@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from postsel.adapters.rows import Rows, at_one_precision, plain
+from postsel.adapters.rows import Rows
 from postsel.arrays import Ints
+from postsel.errors import listing
+from postsel.stacking.content import ContentMatch, match_content
 from postsel.stacking.evidence import compare_rows
 from postsel.stacking.labels import common_codes, in_level_order, label_kind
 
@@ -15,6 +17,8 @@ REMEDY = (
     "Keep the original index when you take subsamples (no reset_index, no arrays), or name a "
     "column that identifies the observation or its cluster with groups=."
 )
+_BY_LABEL = "index label"
+_BY_POSITION = "position, for want of a common unique index"
 
 
 class UnmatchedRowsError(ValueError):
@@ -47,19 +51,19 @@ def match_rows(
         codes = common_codes(indexes)
         if all(index.is_unique for index in indexes):
             try:
-                return Matching(codes, True, _verify(labels, samples, codes, by_label=True))
+                return Matching(codes, True, _verify(labels, samples, codes, _BY_LABEL))
             except UnmatchedRowsError:
                 # Subsamples of data with a duplicated index may each have a unique one.
                 if all(rows.source.is_unique for rows in samples):
                     raise
     codes = [rows.positions for rows in samples]
     try:
-        return Matching(codes, False, _verify(labels, samples, codes, by_label=False))
+        return Matching(codes, False, _verify(labels, samples, codes, _BY_POSITION))
     except UnmatchedRowsError:
-        found = _match_content(samples) if search else None
+        found = match_content(samples) if search else None
         if found is None:
             raise
-        return Matching(found, False)
+    return Matching(found.codes, False, _verify_content(labels, samples, found))
 
 
 def _usable_indexes(samples: Sequence[Rows]) -> list[pd.Index] | None:
@@ -80,29 +84,30 @@ def _same_variable(first: pd.Index, second: pd.Index) -> bool:
 
 
 def _verify(
-    labels: Sequence[Hashable], samples: Sequence[Rows], codes: list[Ints], by_label: bool
+    labels: Sequence[Hashable], samples: Sequence[Rows], codes: list[Ints], how: str
 ) -> str | None:
     """Compare each row with its first appearance; raise on a conflict, return any doubt."""
     owner = np.full(max(int(code.max()) for code in codes) + 1, -1)
     place = np.empty_like(owner)
-    how = "index label" if by_label else "position, for want of a common unique index"
     doubt = None
     for number, (rows, code) in enumerate(zip(samples, codes, strict=True)):
         owners = owner[code]
         earlier = np.flatnonzero(np.bincount(owners + 1)[1:]).tolist()
-        if number and not by_label and not earlier and not _same_source(rows, samples[0]):
+        if number and how == _BY_POSITION and not earlier and not _same_source(rows, samples[0]):
             raise UnmatchedRowsError(
                 f"Fits {labels[0]!r} and {labels[number]!r} come from different data and have "
                 f"no common unique index, so their rows cannot be matched. {REMEDY}"
             )
         for other in earlier:
             shared = np.flatnonzero(owners == other)
-            verdict = compare_rows(samples[other], rows, place[code[shared]], shared, by_label)
+            here = place[code[shared]]
+            verdict = compare_rows(samples[other], rows, here, shared, how == _BY_LABEL)
             pairing = f"Rows of fits {labels[other]!r} and {labels[number]!r} were paired by {how}"
             if verdict.answer == "different":
                 raise UnmatchedRowsError(
                     f"{pairing}, but {verdict.reason}, so they are not the same observations. "
-                    f"Was an index reset? {REMEDY}"
+                    f"Was an index reset? {REMEDY} If instead a column was redefined between "
+                    "the fits, give each version its own name."
                 )
             if verdict.answer == "doubtful":
                 doubt = doubt or (
@@ -114,48 +119,25 @@ def _verify(
     return doubt
 
 
+def _verify_content(
+    labels: Sequence[Hashable], samples: Sequence[Rows], found: ContentMatch
+) -> str | None:
+    doubt = None
+    if found.redefined:
+        how = f"their values in all columns but {listing(found.redefined, most=3)}"
+        doubt = _verify(labels, samples, found.codes, how)
+    if found.unproven is None:
+        return doubt
+    first, second = (labels[fit] for fit in found.unproven)
+    return doubt or (
+        f"Fits {first!r} and {second!r} have no common index and no row of equal values, so they "
+        "are treated as independent. If they hold the same units, in other periods or with a "
+        f"column redefined, the joint covariance is wrong. {REMEDY}"
+    )
+
+
 def _same_source(first: Rows, second: Rows) -> bool:
     """Whether disjoint positions can be trusted to mean disjoint observations."""
     if first.frame is not None and second.frame is not None:
         return first.frame is second.frame
     return first.source.equals(second.source)
-
-
-def _match_content(samples: Sequence[Rows]) -> list[Ints] | None:
-    """Match rows that are equal in every shared column, or give up where that could mislead."""
-    known = set.intersection(*(set(rows.names()) for rows in samples))
-    names = [name for name in samples[0].names() if name in known and name != "(weights)"]
-    if not names:
-        return None
-    cuts = np.cumsum([len(rows) for rows in samples])
-    content = np.zeros(cuts[-1], dtype=np.intp)
-    fewest = cuts[-1]
-    for name in names:
-        parts = at_one_precision([plain(rows.column(name)) for rows in samples])
-        try:
-            column = pd.factorize(np.concatenate(parts))[0] + 1
-        except TypeError:  # unhashable cells
-            continue
-        content = pd.factorize(content * (column.max() + 1) + column)[0]
-        if all(pd.Index(part).is_unique for part in np.split(column, cuts[:-1])):
-            fewest = min(fewest, len(np.unique(column)))
-    counts = np.array(
-        [np.bincount(c, minlength=content.max() + 1) for c in np.split(content, cuts[:-1])]
-    )
-    most = counts.max(axis=0)
-    if most.sum() - fewest > max(4, min(map(len, samples)) // 20):
-        return None  # an identifier finds many more common rows, so some column was redefined
-    if most.max() > 1:
-        # Identical rows are interchangeable only if they are identical to every model as well,
-        # and are the same people only if each fit has all of them or none.
-        complete = all(rows.frame is not None and _covers(rows, known) for rows in samples)
-        if not complete or np.any((counts > 0) & (counts < most)):
-            return None
-    starts = np.cumsum(most) - most
-    parts = np.split(content, cuts[:-1])
-    return [starts[part] + pd.Series(part).groupby(part).cumcount().to_numpy() for part in parts]
-
-
-def _covers(rows: Rows, known: set[Hashable]) -> bool:
-    assert rows.frame is not None
-    return all(name in known for name in rows.variables if name in rows.frame.columns)

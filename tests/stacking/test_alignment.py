@@ -207,14 +207,6 @@ def test_pyfixest_rows_with_too_little_to_tell_them_apart_are_refused():
         stack([feols(half, "b1") for half in halves])
 
 
-def test_pyfixest_subsamples_with_a_redefined_column_are_refused():
-    samples = [
-        data.assign(y=data[y]) for data, y in zip(SPLITS["overlapping"], ("y1", "y2"), strict=True)
-    ]
-    with pytest.raises(ValueError, match="groups="):
-        stack([feols(data, "y") for data in samples])
-
-
 def test_identical_pyfixest_rows_are_interchangeable():
     data = DATA.dropna().assign(
         d=lambda d: d.d > 0, x=lambda d: d.x > 0, late=lambda d: d.year > 2002
