@@ -1,5 +1,6 @@
 """statsmodels: least squares, generalised linear and discrete models, and marginal effects."""
 
+import re
 from collections.abc import Hashable
 from typing import Any
 
@@ -17,6 +18,9 @@ _LINEAR = ("OLS", "WLS")
 _LIKELIHOOD = ("GLM", "Logit", "Probit", "Poisson", "NegativeBinomial")
 # The most, in standard errors, that one more Newton step may move a converged estimate.
 _CONVERGED = 0.02
+_NOTABLE_INFLATION = 1.05
+# The column behind a dummy such as ``arm[T.cash]`` or ``C(arm, Treatment(2))[T.1]``.
+_DUMMY = re.compile(r"(?:C\()?(\w+)(?:[,)][^\[:]*)?\[[^\]]*\]")
 
 
 def open_statsmodels(result: Any) -> Fit:
@@ -121,7 +125,7 @@ class StatsmodelsFit(Fit):
             return robust(kind.upper(), extra, self._linear)
         if kind == "cluster":
             clusters = self._clusters()
-            factors = tuple(extra * factor for factor in self.clustered(clusters)[0])
+            factors = tuple(extra * factor for factor in self._corrections(clusters)[0])
             return Estimator("cluster", "clustered", factors, clusters)
         if kind in ("hac", "hac-panel", "hac-groupsum") and self.nobs is not None:
             return self._kernel_estimator(self.nobs, extra)
@@ -154,6 +158,23 @@ class StatsmodelsFit(Fit):
 
     def clustered(self, clusters: tuple[Grouping, ...]) -> tuple[tuple[float, ...], float]:
         """The factors of ``cov_cluster``, which counts collinear columns too."""
+        factors, df = self._corrections(clusters)
+        n, width = self._model.exog.shape
+        redundant = width - self._model.rank if self._linear else self._redundant_columns()
+        inflation = np.sqrt(max(n - width + redundant, 1) / max(n - width, 1))
+        if factors[0] > 1 and inflation > _NOTABLE_INFLATION:
+            warn(
+                f"Fit {self.label!r} has {redundant} regressors that are zero or collinear in its "
+                "sample. statsmodels counts them in the small-sample factor for clusters, which "
+                f"makes its standard errors {inflation:.2f} times as large. Drop the rows with "
+                "missing values and any unused categories (or the redundant columns), and refit."
+            )
+        return factors, df
+
+    def _redundant_columns(self) -> int:
+        return decompose(np.asarray(self._model.exog, dtype=float))[1].shape[1]
+
+    def _corrections(self, clusters: tuple[Grouping, ...]) -> tuple[tuple[float, ...], float]:
         options = self._options if self._cov_type == "cluster" else {}
         n, counts = len(clusters[0].codes), [term.count for term in cluster_terms(clusters)]
         df = min(counts) - 1 if options.get("adjust_df", True) else self._result.df_resid
@@ -264,6 +285,16 @@ def _frame_rows(
     if place.min() < 0:
         return None, None
     some = np.linspace(0, len(place) - 1, min(len(place), 500)).astype(np.intp)
-    kept = [n for n in variables if n in frame.columns and frame[n].ndim == 1]
-    unchanged = (same_values(plain(frame[n].array[place[some]]), variables[n][some]) for n in kept)
-    return (frame, place) if not kept or any(unchanged) else (None, None)
+    signs = []
+    for name, values in variables.items():
+        dummy = _DUMMY.fullmatch(str(name)) if name not in frame.columns else None
+        column = dummy[1] if dummy else name
+        if column in frame.columns and frame[column].ndim == 1:
+            now, then = plain(frame[column].array[place[some]]), values[some]
+            if not dummy:
+                signs.append(same_values(now, then))
+            elif np.ptp(then) > 0:
+                signs.append(nests(pd.factorize(now)[0] + 1, then))
+            if any(signs):
+                break
+    return (frame, place) if not signs or any(signs) else (None, None)

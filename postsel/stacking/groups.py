@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from postsel.adapters.record import Grouping, nests
-from postsel.adapters.rows import Rows, is_default
-from postsel.errors import listing, suggest
+from postsel.adapters.rows import Rows, is_default, plain, same_values
+from postsel.errors import listing, suggest, warn
 from postsel.stacking.labels import in_level_order, label_kind
 from postsel.stacking.observations import UnmatchedRowsError, match_rows
 
@@ -20,12 +20,32 @@ def read_groups(
     ways = _split_ways(groups)
     if not 1 <= len(ways) <= 2:
         raise ValueError(f"groups must give one or two ways of clustering; got {len(ways)}.")
-    if not all(isinstance(way, str) for way in ways):
-        _check_one_source(ways, labels, samples)
+    chosen = [[_source(way, rows) for way in ways] for rows in samples]
+    outside = [fit for fit, own in enumerate(chosen) if not all(isinstance(w, str) for w in own)]
+    if outside:
+        _check_one_source(ways, [labels[f] for f in outside], [samples[f] for f in outside])
     return [
-        tuple(_grouping(way, label, rows) for way in ways)
-        for label, rows in zip(labels, samples, strict=True)
+        tuple(_grouping(way, label, rows) for way in own)
+        for own, label, rows in zip(chosen, labels, samples, strict=True)
     ]
+
+
+def _source(way: Any, rows: Rows) -> Any:
+    """The fit's own column in place of a Series that holds it but has no index to align by."""
+    if not isinstance(way, pd.Series) or way.name not in rows.names():
+        return way
+    try:
+        _aligned(way, None, rows)
+    except ValueError:
+        if isinstance(way.name, str) and _holds(way, rows.column(way.name)):
+            return way.name
+    return way
+
+
+def _holds(way: pd.Series, column: Any) -> bool:
+    """Whether a column could be some of the rows of a Series: no label occurs more often."""
+    own, given = (pd.Series(plain(values)).value_counts() for values in (column, way))
+    return bool((own <= given.reindex(own.index, fill_value=0)).all())
 
 
 def _split_ways(groups: Any) -> list[Any]:
@@ -59,21 +79,38 @@ def _check_one_source(ways: list[Any], labels: Sequence[Hashable], samples: Sequ
         return  # each fit is checked against its own column instead
     # An index can be compared only with one of the same shape, and positions with positions.
     shapes = [None if rows.labels is None else label_kind(rows.labels) for rows in samples]
-    for shape in set(shapes):
-        alike = [fit for fit, own in enumerate(shapes) if own == shape]
-        if len(alike) > 1 and (shape is None or all(samples[f].source.is_unique for f in alike)):
+    batches = [[fit for fit, own in enumerate(shapes) if own == shape] for shape in set(shapes)]
+    outside = next(way for way in ways if not isinstance(way, str))
+    if None in shapes and (not isinstance(outside, pd.Series) or is_default(outside.index)):
+        whole = [fit for fit, rows in enumerate(samples) if len(rows.source) == len(outside)]
+        batches.append([fit for fit in whole if shapes[fit] is None or _counts_rows(samples[fit])])
+    for alike in batches:
+        if len(alike) > 1 and all(shapes[f] is None or samples[f].source.is_unique for f in alike):
             try:
                 match_rows([labels[f] for f in alike], [samples[f] for f in alike], search=False)
             except UnmatchedRowsError as error:
                 raise ValueError(f"groups cannot be aligned with the fits. {error}") from None
+    if isinstance(outside, pd.Series) and all(
+        _counts_rows(rows) and len(rows.source) < len(outside) for rows in samples
+    ):
+        warn(
+            f"groups has {len(outside)} rows, and the data of fit {labels[0]!r} are indexed 0 to "
+            f"{len(samples[0].source) - 1}. If that index was reset, the clusters are wrong. Take "
+            "groups from the very data that were fitted, or keep the original index."
+        )
+
+
+def _counts_rows(rows: Rows) -> bool:
+    """Whether a fit's index merely numbers the rows of its data, as a reset one does."""
+    if rows.labels is None or rows.labels.nlevels > 1:
+        return False
+    return rows.labels.name is None and rows.labels.equals(pd.Index(rows.positions))
 
 
 def _grouping(way: Any, label: Hashable, rows: Rows) -> Grouping:
-    if isinstance(way, str):
-        grouping = Grouping.of(_column(way, label, rows), way)
-    else:
-        aligned = isinstance(way, pd.Series) and rows.labels is not None
-        grouping = Grouping.of((_by_index if aligned else _by_position)(way, label, rows))
+    named = isinstance(way, str)
+    values = _column(way, label, rows) if named else _aligned(way, label, rows)
+    grouping = Grouping.of(values, way if named else None)
     if (missing := np.count_nonzero(grouping.codes < 0)) > 0:
         raise ValueError(
             f"groups is missing for {missing} of the rows of fit {label!r}. Give them a cluster, "
@@ -82,8 +119,10 @@ def _grouping(way: Any, label: Hashable, rows: Rows) -> Grouping:
     if grouping.count < 2:
         raise ValueError(f"groups puts all rows of fit {label!r} in one cluster; it needs two.")
     if isinstance(way, pd.Series) and way.name in rows.names():
-        own = Grouping.of(rows.column(way.name)).codes
-        if not nests(own + 1, grouping.codes):
+        own = rows.column(way.name)
+        # The Series may be a recoding of the column, but not its labels put on other rows.
+        moved = not same_values(plain(own), plain(values)) and _holds(way, own)
+        if moved or not nests(Grouping.of(own).codes + 1, grouping.codes):
             raise ValueError(
                 f"Once aligned, groups contradicts the column {way.name!r} in the data of fit "
                 f"{label!r}. Was an index reset? Pass groups={way.name!r} to use that column, or "
@@ -103,6 +142,11 @@ def _column(name: str, label: Hashable, rows: Rows) -> Any:
             f"themselves, as in groups=data[{name!r}]."
         )
     raise ValueError(f"groups={name!r} is not a column in the data of fit {label!r}. {hint}")
+
+
+def _aligned(way: Any, label: Hashable, rows: Rows) -> Any:
+    by_index = isinstance(way, pd.Series) and rows.labels is not None
+    return (_by_index if by_index else _by_position)(way, label, rows)
 
 
 def _by_position(way: Any, label: Hashable, rows: Rows) -> Any:

@@ -5,10 +5,18 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from linearmodels import PanelOLS
+from linearmodels import IV2SLS, PanelOLS
 
 from postsel.errors import PostSelectionWarning
-from tests.stacking.designs import as_panel, ols, pyfixest, simulate_panel, stack
+from tests.stacking.designs import (
+    as_panel,
+    assert_same_correlation,
+    long_regression,
+    ols,
+    pyfixest,
+    simulate_panel,
+    stack,
+)
 
 DATA = simulate_panel(5)
 FIT = smf.ols("y1 ~ d + x", DATA).fit()
@@ -44,7 +52,7 @@ def test_a_duplicated_index_is_aligned_where_it_determines_the_cluster():
     by_state = stack(result, groups=data.state[::-1])
     np.testing.assert_allclose(by_state.cov, stack(FIT, groups="state").cov)
     with pytest.raises(ValueError, match="several clusters to one index label"):
-        stack(result, groups=data.sector[::-1])
+        stack(result, groups=data.sector[::-1].rename("other"))
 
 
 def test_panel_groups_may_be_an_index_level_or_be_given_per_entity():
@@ -73,9 +81,60 @@ def test_a_series_is_used_for_pyfixest_only_if_it_is_in_the_order_of_the_data():
     with pytest.raises(ValueError, match="Pass groups='state'"):
         stack(fit(shuffled), groups=DATA.state)
     with pytest.raises(ValueError, match="Pass a column name"):
-        stack(fit(DATA[20:]), groups=DATA.state)
+        stack(fit(DATA[20:]), groups=DATA.state // 2)
     with pytest.raises(ValueError, match="kept no index"):
         stack(fit(DATA), groups=shuffled.state.rename("other"))
+
+
+def iv(data, outcome):
+    return IV2SLS.from_formula(f"{outcome} ~ 1 + d + x", data.dropna(subset=outcome)).fit()
+
+
+@pytest.mark.filterwarnings("error::postsel.errors.PostSelectionWarning")
+@pytest.mark.parametrize("library", ["statsmodels", "pyfixest"])
+def test_a_series_that_cannot_be_aligned_stands_for_the_column_it_holds(library):
+    """A panel fit needs the Series, and the other fit has nothing to align that by."""
+    late, panel = DATA[DATA.year > 2002], as_panel(DATA.dropna(subset="y1"))
+    other = ols(late, "y2") if library == "statsmodels" else pyfixest().feols("y2 ~ d + x", late)
+    results = [PanelOLS.from_formula("y1 ~ 1 + d + x", panel).fit(), other]
+    joint = stack(results, groups=as_panel(DATA).state)
+    assert_same_correlation(joint, long_regression([(DATA, "y1"), (late, "y2")], "state"))
+    with pytest.raises(ValueError, match="fit 'y2'"):
+        stack(results, groups=as_panel(DATA).state // 2)
+
+
+def test_a_series_that_a_reset_index_would_merely_relabel_is_refused():
+    data = DATA.dropna().head(150).assign(village=np.arange(150) // 5).reset_index(drop=True)
+    halves = data[:75], data[75:].reset_index(drop=True)
+    with pytest.raises(ValueError, match="Pass groups='village'"):
+        stack([ols(half, "y1") for half in halves], groups=data.village)
+
+
+def test_a_series_longer_than_data_that_may_have_been_reset_gets_a_warning():
+    with pytest.warns(PostSelectionWarning, match="If that index was reset"):
+        stack(iv(DATA.dropna().reset_index(drop=True), "y1"), groups=DATA.state)
+
+
+def test_a_reordered_and_reset_fit_is_checked_against_one_without_an_index():
+    shuffled = DATA.sample(frac=1, random_state=0).reset_index(drop=True).fillna(0.0)
+    results = [iv(shuffled, "y1"), pyfixest().feols("y2 ~ d + x", DATA)]
+    with pytest.raises(ValueError, match="cannot be aligned"):
+        stack(results, groups=DATA.state)
+
+
+@pytest.mark.parametrize("term", ["C(sector)", "arm", "C(arm, Treatment('b'))"])
+def test_dummies_tell_whether_a_frame_was_changed_in_place(term):
+    data = DATA.assign(y=DATA.y1, arm=np.where(DATA.d > 0, "a", "b"))
+    result = smf.ols(f"y ~ {term}", data).fit()
+    names = [result.params.index[1]]
+    expected = stack(result, names, DATA.state).cov
+    data["y"] = data.y2
+    np.testing.assert_array_equal(stack(result, names, "state").cov, expected)
+    result = smf.ols(f"np.abs(y) ~ {term}", data).fit()
+    for name, values in data.sort_values("z").items():
+        data[name] = values.to_numpy()
+    with pytest.raises(ValueError, match="its data have changed"):
+        stack(result, names, "state")
 
 
 @pytest.mark.parametrize(
