@@ -33,7 +33,14 @@ def statsmodels_options(data, cov):
     return {"cov_type": kind, "cov_kwds": keywords}
 
 
+def by_entity(data):
+    """Two crossed clusterings that are constant within firms, as means and differences need."""
+    return data[["state"]].assign(industry=data.firm % 13)
+
+
 def linearmodels_options(data, cov):
+    if cov == "two-way by entity":
+        return {"cov_type": "clustered", "clusters": by_entity(data)}
     return {
         "classical": {"cov_type": "unadjusted"},
         "robust": {"cov_type": "robust"},
@@ -175,10 +182,10 @@ MODELS = {
     ),
     "FirstDifferenceOLS": Model(
         panel(lm.FirstDifferenceOLS, constant=False),
-        PANEL[:3] + PANEL[4:],
+        (*PANEL[:3], "two-way by entity", *PANEL[4:]),
         "wild",
     ),
-    "BetweenOLS": Model(panel(lm.BetweenOLS), COMMON[:3], "wild"),
+    "BetweenOLS": Model(panel(lm.BetweenOLS), (*COMMON[:3], "two-way by entity"), "wild"),
     "RandomEffects": Model(panel(lm.RandomEffects), PANEL, "score"),
     "IV2SLS": Model(instrumented(lm.IV2SLS, weighted=True), (*COMMON, "HAC"), "score"),
     "IV2SLS without instruments": Model(

@@ -9,7 +9,7 @@ from scipy import stats
 from postsel.adapters import open_fits
 from postsel.bootstrap.multiplier import choose_scheme, multiplier_draws
 from postsel.stacking.member import Member
-from tests.adapters.catalogue import CELLS, MODELS, reported
+from tests.adapters.catalogue import CELLS, MODELS, by_entity, reported
 from tests.stacking.designs import as_panel, correlation, simulate_panel, stack
 
 # Enough clusters both ways for the two-way variances to be positive.
@@ -38,7 +38,7 @@ def test_stacked_fits_keep_their_own_inference(model, cov):
     np.testing.assert_allclose(ours, pvalues, atol=1e-12)
     # Only the influence rows can tell that the first and the last fit are one and the same.
     np.testing.assert_allclose(joint.cov[:2, 4:], joint.cov[:2, :2], rtol=1e-5)
-    dependent = cov in ("two-way", "HAC", "panel HAC", "Driscoll-Kraay")
+    dependent = cov.startswith("two-way") or cov in ("HAC", "panel HAC", "Driscoll-Kraay")
     scheme = choose_scheme(joint, "auto")
     assert scheme == ("gaussian" if dependent else MODELS[model].scheme)
     assert choose_scheme(stack(first, NAMES), "auto") == scheme
@@ -62,16 +62,18 @@ def test_influence_rows_rebuild_the_reported_covariance(model, cov):
 
 
 @pytest.mark.parametrize(
-    ("model", "cov"), [cell for cell in CELLS if cell[1] in ("cluster", "two-way")]
+    ("model", "cov"), [cell for cell in CELLS if cell[1].startswith(("cluster", "two-way"))]
 )
 def test_groups_give_what_the_library_reports_for_those_clusters(model, cov):
     source = as_panel(DATA) if _is_panel(model) else DATA
     ways = ["state"] if cov == "cluster" else ["state", "year"]
+    if cov == "two-way by entity":
+        source, ways = by_entity(source), ["state", "industry"]
     groups = ways if model.startswith("fe") else source[ways]
     regrouped, own = stack(fitted(model, "robust"), NAMES, groups), stack(fitted(model, cov), NAMES)
     np.testing.assert_allclose(regrouped.cov, own.cov, rtol=1e-7)
     np.testing.assert_array_equal(regrouped.df, own.df)
-    assert regrouped.n_clusters == own.n_clusters == DATA[ways].nunique().min()
+    assert regrouped.n_clusters == own.n_clusters == source[ways].nunique().min()
 
 
 def _is_panel(model):

@@ -1,5 +1,6 @@
 """Weights, the score bootstrap, the choice of scheme, and what the draws must not depend on."""
 
+import contextlib
 import itertools
 import pickle
 import tracemalloc
@@ -123,10 +124,11 @@ def test_effects_may_be_wanted_in_any_order():
     np.testing.assert_allclose(draw(mixed), draw(plain)[:, order], atol=1e-12)
 
 
-def test_workers_do_not_change_the_draws():
+@pytest.mark.parametrize("backend", ["threading", None], ids=["threads", "default processes"])
+def test_workers_do_not_change_the_draws(backend):
     joblib = pytest.importorskip("joblib", reason="the parallel extra is not installed")
     joint = stack([ols(DATA, "y1", "firm"), ols(DATA, "y2", "firm")])
-    with joblib.parallel_config("threading"):
+    with joblib.parallel_config(backend) if backend else contextlib.nullcontext():
         np.testing.assert_array_equal(draw(joint, reps=3000, n_jobs=2), draw(joint, reps=3000))
 
 
