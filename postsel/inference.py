@@ -10,7 +10,7 @@ from scipy import special
 from postsel.arrays import Floats
 from postsel.diagnostics import Boundary, nearest_boundaries
 from postsel.errors import check_flag, check_rate, listing, warn
-from postsel.kinds import Intervals, make_intervals
+from postsel.kinds import Conditional, Intervals, make_intervals
 from postsel.rules.nulls import Nulls, upper_quantile
 from postsel.selection import Selection
 from postsel.settings import Settings
@@ -306,3 +306,13 @@ class Inference:
         frame["correction"] = (self._params - usual["estimate"]) / usual["std_err"]
         frame["length_ratio"] = length / (usual["upper"] - usual["lower"])
         return frame.astype({"boundary": float, "distance": float})
+
+
+def truncated_law(result: Inference, kind: str, band_alpha: float | None) -> tuple[Floats, float]:
+    """The corrected estimates of a kind, and how far from its mean the law behind them reaches."""
+    # Only the band matters here, so any alpha above band_alpha will do.
+    alpha = 0.05 if band_alpha is None else (1 + check_rate(band_alpha, "band_alpha")) / 2
+    name, intervals = result._intervals(alpha, False, kind, band_alpha)
+    if not isinstance(intervals, Conditional):
+        raise ValueError(f"kind={name!r} has no truncated density. Use 'conditional' or 'hybrid'.")
+    return result._estimates(intervals), intervals.window()

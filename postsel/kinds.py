@@ -7,11 +7,16 @@ import numpy as np
 from scipy import special
 
 from postsel.arrays import Floats
-from postsel.errors import check_choice, check_flag, check_rate, warn
+from postsel.errors import check_choice, check_flag, check_rate, listing, warn
 from postsel.rules.nulls import upper_quantile
 from postsel.selection import Selection
 from postsel.sup_t import GaussianBand, upper_share
 from postsel.truncated_normal import solve_means
+
+
+def collapsed_length(alpha: float) -> float:
+    """Half the usual length, in standard errors: a shorter hybrid interval is an artefact."""
+    return -float(special.ndtri(alpha / 2))
 
 
 def _percent(share: float) -> str:
@@ -53,7 +58,8 @@ class Intervals(ABC):
 class Conditional(Intervals):
     """The intervals of Dzemski, Okui and Wang."""
 
-    def _window(self) -> float:
+    def window(self) -> float:
+        """How far from its mean the conditional law reaches, in standard errors."""
         return np.inf
 
     def _error_rate(self) -> float:
@@ -61,27 +67,33 @@ class Conditional(Intervals):
 
     def estimates(self) -> Floats:
         """See `Intervals.estimates`."""
-        return solve_means(self.selection.supports, np.zeros(1), self._window())[:, 0]
+        return solve_means(self.selection.supports, np.zeros(1), self.window())[:, 0]
 
     def bounds(self) -> Floats:
         """See `Intervals.bounds`."""
         tail = special.logit(self._error_rate() / 2)
-        return solve_means(self.selection.supports, np.array([-tail, tail]), self._window())
+        return solve_means(self.selection.supports, np.array([-tail, tail]), self.window())
 
     def guarantee(self) -> str:
         """See `Intervals.guarantee`."""
-        coverage, start = _percent(1 - self.alpha), "Conditional estimates are median-unbiased"
-        if not self.joint or self.count < 2:
-            return f"{start}, and each conditional interval has {coverage} coverage (pointwise)."
+        coverage, event = _percent(1 - self.alpha), self.selection.event
         adjusted = f"Bonferroni-adjusted for the {self.count} reported effects"
-        if self.selection.event == "individual":
-            return (
-                f"{start}. The {coverage} conditional intervals are {adjusted}; as each conditions "
-                "on its own event, they have no joint conditional guarantee."
+        if not self.joint or self.count < 2:
+            promise = f", and each conditional interval has {coverage} coverage (pointwise)."
+        elif event == "individual":
+            promise = (
+                f". The {coverage} conditional intervals are {adjusted}; as each conditions on its "
+                "own event, they have no joint conditional guarantee."
             )
-        return (
-            f"{start}, and the conditional intervals have {coverage} joint coverage ({adjusted})."
-        )
+        else:
+            promise = (
+                f", and the conditional intervals have {coverage} joint coverage ({adjusted})."
+            )
+        if event in ("superset", "listed"):
+            promise += (
+                " This is for the set taken as fixed, over all samples in which it is significant."
+            )
+        return f"Conditional estimates are median-unbiased{promise}"
 
 
 class Hybrid(Conditional):
@@ -96,7 +108,8 @@ class Hybrid(Conditional):
             "those of condition='equal' do. Fit with that, or use kind='simultaneous'."
         )
 
-    def _window(self) -> float:
+    def window(self) -> float:
+        """See `Conditional.window`."""
         return self.band.critical_value(self.band_alpha)
 
     def _error_rate(self) -> float:
@@ -106,18 +119,37 @@ class Hybrid(Conditional):
 
     def guarantee(self) -> str:
         """See `Intervals.guarantee`."""
-        coverage = _percent(1 - self.alpha)
+        rate = _percent(self.alpha)
         promise = (
-            f"they all cover with probability at least {coverage} (joint, Bonferroni-adjusted "
-            f"for the {self.count} reported)"
+            f"the probability that any reported interval misses is at most {rate} (joint, "
+            f"Bonferroni-adjusted for the {self.count} reported)"
             if self.joint
-            else f"at least {coverage} of those reported cover (pointwise)"
+            else f"the expected share of reported intervals that miss is at most {rate} (pointwise)"
         )
         return (
             f"Hybrid estimates and intervals also condition on a {_percent(1 - self.band_alpha)} "
-            f"simultaneous band. On average over the outcomes of the test, {promise}; coverage "
-            "given this particular outcome is not guaranteed."
+            f"simultaneous band. Over all outcomes of the test, with no miss counted where nothing "
+            f"is reported, {promise}; coverage given this particular outcome is not guaranteed."
         )
+
+    def bounds(self) -> Floats:
+        """See `Intervals.bounds`."""
+        bounds, selection = super().bounds(), self.selection
+        level = selection.request.level
+        if selection.required.any() and 2 * self.band_alpha >= level:
+            warn(
+                f"band_alpha={self.band_alpha:g} is not well below level={level:g}, so a null "
+                "effect that is significant often lies outside the band, and its hybrid interval "
+                "then misses. Use a band_alpha of a tenth of the level or less."
+            )
+        collapsed = selection.reported[bounds[:, 1] - bounds[:, 0] < collapsed_length(self.alpha)]
+        if collapsed.size:
+            warn(
+                f"The hybrid interval of {listing(selection.effects.names[collapsed])} has "
+                "collapsed onto the edge of the band, because the statistic is almost on the "
+                "boundary of the event. Its shortness is not precision."
+            )
+        return bounds
 
 
 class Simultaneous(Intervals):

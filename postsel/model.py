@@ -196,7 +196,7 @@ class PostSelection(NamedEffects):
         nulls = options.null_laws(alternatives, df)
         request = Request(nulls, level, gamma, draws.tvalues if draws else None)
         outcome = Outcome.of(procedure.build(request), effects.tvalues[: effects.n_tested], nulls)
-        self._check_outcome(outcome, listed)
+        self._check_outcome(outcome, event, listed)
 
         required = outcome.selected if listed is None else listed
         selection = Selection(
@@ -210,11 +210,13 @@ class PostSelection(NamedEffects):
             rule=procedure.name,
             controls=procedure.controls and procedure.controls.format(gamma=gamma),
             level=level,
+            uses_level=procedure.uses_level(request),
             alternatives=alternatives,
             condition=event,
             critical_values=procedure.critical_values or options.describe_critical_values(nulls.df),
             covariance=effects.covariance,
             bootstrap=draws.description if draws else None,
+            reps=len(draws.tvalues) if draws else None,
             seed=draws.seed if draws else None,
         )
         results = PostSelectionResults(selection, settings)
@@ -230,13 +232,22 @@ class PostSelection(NamedEffects):
                 "intervals cover less often than stated, with or without the bootstrap."
             )
 
-    def _check_outcome(self, outcome: Outcome, listed: np.ndarray | None) -> None:
+    def _check_outcome(self, outcome: Outcome, event: str, listed: np.ndarray | None) -> None:
         names = self._effects.tested_names
         if listed is not None and (listed & ~outcome.selected).any():
             raise ValueError(
                 f"condition lists {listing(names[listed & ~outcome.selected])}, which is not "
                 "significant. List only significant effects; here they are: "
                 f"{listing(names[outcome.selected]) or 'none'}."
+            )
+        if (
+            event == "superset"
+            and len(names) < len(self._effects.names)
+            and not outcome.selected.any()
+        ):
+            warn(
+                "Nothing is significant, so condition='superset' conditions on nothing and the "
+                "targets are not corrected. After a passed pre-test, use condition='equal'."
             )
         if outcome.on_threshold.any():
             warn(

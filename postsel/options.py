@@ -17,6 +17,8 @@ _EVENTS = ("equal", "superset", "individual")
 
 
 def _alternative(value: object) -> str:
+    if isinstance(value, str) and value.lower().startswith("one"):
+        raise ValueError(f"alternative={value!r} needs a direction: use 'greater' or 'less'.")
     return check_choice(value, "alternative", _ALTERNATIVES, _ALTERNATIVE_ALIASES)
 
 
@@ -80,7 +82,7 @@ def read_condition(condition: Any, effects: Effects) -> tuple[str, Mask | None]:
         if event == "individual" and effects.n_tested < len(effects.names):
             raise ValueError(
                 "condition='individual' conditions each effect on its own significance, and "
-                "targets are not tested. Use 'equal' (as after a pre-test), 'superset' or a list."
+                "targets are not tested. Use 'equal', which is the event of a passed pre-test."
             )
         return event, None
     if not isinstance(condition, Iterable) or as_mapping(condition, "condition") is not None:

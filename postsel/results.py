@@ -74,8 +74,8 @@ class PostSelectionResults(Inference):
         Table
         """
         intervals = IntervalOptions.checked(alpha, joint, unconditional_joint, kind, band_alpha)
-        names = Labels(labels)
         entry = read_entry((self.settings.rule,), self, intervals)
+        names = Labels(labels, entry.effects)
         content = summary_content(
             entry,
             intervals,
@@ -85,7 +85,7 @@ class PostSelectionResults(Inference):
             digits=check_count(digits, "digits", minimum=0),
             stub_labels=stub_labels,
         )
-        names.check_used(entry.effects)
+        names.check_used()
         return Table(annotate(content, caption, label, notes, auto_notes))
 
     def plot(self, alpha: float = 0.05, joint: bool = False, **options: Any) -> "Figure":
@@ -119,7 +119,13 @@ class PostSelectionResults(Inference):
         return plot_corrections(self, alpha, joint, **options)
 
     def plot_density(
-        self, effect: Hashable, *, theta: float | None = None, ax: "Axes | None" = None
+        self,
+        effect: Hashable,
+        *,
+        theta: float | None = None,
+        kind: str = "conditional",
+        band_alpha: float | None = None,
+        ax: "Axes | None" = None,
     ) -> "Figure":
         """Draw the density of one effect's t-statistic, given the event and without it.
 
@@ -128,8 +134,12 @@ class PostSelectionResults(Inference):
         effect : hashable
             The name of a reported effect.
         theta : float, optional
-            The true effect to assume, in the effect's units. Defaults to the conditional
+            The true effect to assume, in the effect's units. Defaults to the corrected
             estimate, at which the observed statistic is the median of the conditional density.
+        kind : {"conditional", "hybrid"}
+            ``hybrid`` cuts the density to the band too. The other kinds have no truncated density.
+        band_alpha : float, optional
+            The error rate of that band. The default, 0.005, is that of 95% intervals.
         ax : matplotlib.axes.Axes, optional
             Where to draw. Defaults to a new figure.
 
@@ -137,7 +147,7 @@ class PostSelectionResults(Inference):
         -------
         matplotlib.figure.Figure
         """
-        return plot_density(self, effect, theta, ax)
+        return plot_density(self, effect, theta, kind, band_alpha, ax)
 
     def __repr__(self) -> str:
         return (

@@ -18,6 +18,9 @@ class Settings:
         own rule.
     level : float
         The level of the test.
+    uses_level : bool
+        False for a rule of your own whose thresholds ignore the level. Its adjusted p-values are
+        then just 0 or 1, and tables leave them out.
     alternatives : tuple of str
         ``two-sided``, ``greater`` or ``less``, for each tested effect.
     condition : str
@@ -28,6 +31,8 @@ class Settings:
         The covariance estimator, such as ``clustered by firm (54 clusters)``.
     bootstrap : str or None
         The bootstrap that ran, with its weights and replications.
+    reps : int or None
+        The number of bootstrap draws.
     seed : int or None
         The seed that reproduces the bootstrap when passed as ``rng``.
     """
@@ -36,9 +41,11 @@ class Settings:
     rule: str
     controls: str | None
     level: float
+    uses_level: bool
     alternatives: tuple[str, ...]
     condition: str
     critical_values: str
     covariance: str
     bootstrap: str | None
+    reps: int | None
     seed: int | None

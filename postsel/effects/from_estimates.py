@@ -19,6 +19,11 @@ from postsel.errors import listing, suggest, warn
 from postsel.memory import require_memory
 
 
+def _labelled_differently(one: Any, other: Any) -> bool:
+    both = isinstance(one, pd.Series) and isinstance(other, pd.Series)
+    return both and not one.index.equals(other.index)
+
+
 def _labels(estimates: Any, spread: Any, names: Any) -> tuple[list[Hashable], pd.Index]:
     """The labels by which the inputs are aligned, and the names that the effects get."""
     shape = np.shape(estimates) or (1,)
@@ -26,6 +31,11 @@ def _labels(estimates: Any, spread: Any, names: Any) -> tuple[list[Hashable], pd
         raise ValueError(
             f"estimates has shape {shape}; it must be one-dimensional and not empty. Pass a list, "
             "an array or a Series."
+        )
+    if isinstance(names, Mapping) or _labelled_differently(names, estimates):
+        raise TypeError(
+            "names is taken in order, not by label. To rename by label use estimates.rename(...), "
+            "and likewise for cov; otherwise pass a list."
         )
     index = (
         None if names is None else names if isinstance(names, pd.Index) else as_list(names, "names")

@@ -33,21 +33,19 @@ def _find_term(
     fits: Sequence[Fit], named: Mapping[Hashable, Coefficient], term: Any
 ) -> Coefficient:
     """The coefficient that an effect's name, a (fit, coefficient) pair or a coefficient means."""
-    if term in named:
-        return named[term]
     found = [
         (position, name)
         for position, fit in enumerate(fits)
         for name in fit.coefficients
         if term in (name, (fit.label, name), (*parts(fit.label), name))
     ]
+    if term in named and named[term] not in found:
+        found.append(named[term])
     if len(found) == 1:
         return found[0]
     if found:
-        raise ValueError(
-            f"targets names {term!r}, which several fits have. Say which, as in "
-            f"{(fits[found[0][0]].label, term)!r}."
-        )
+        pairs = listing((fits[fit].label, name) for fit, name in found)
+        raise ValueError(f"targets names {term!r}, which is ambiguous. Say which of {pairs}.")
     every = [_full_name(fits, (i, name)) for i, fit in enumerate(fits) for name in fit.coefficients]
     raise ValueError(
         f"targets names {term!r}, which is neither an effect nor an estimated coefficient. "

@@ -8,7 +8,7 @@ import numpy as np
 
 from postsel.arrays import Floats
 from postsel.effects.naming import as_list, as_mapping
-from postsel.errors import suggest
+from postsel.errors import listing, suggest
 
 
 def _by_name(scale: Any, spellings: Sequence[Sequence[Hashable]]) -> list[Any]:
@@ -18,15 +18,20 @@ def _by_name(scale: Any, spellings: Sequence[Sequence[Hashable]]) -> list[Any]:
             raise ValueError(
                 f"scale names {key!r}, which is neither an effect nor a fit. {suggest(key, known)}"
             )
-    values = []
+    chosen = []
     for names in spellings:
-        given = [scale[name] for name in names if name in scale]
+        given = [name for name in names if name in scale]
         if not given:
             raise ValueError(
                 f"scale has no entry for {names[0]!r}. Give it one; 1 changes nothing."
             )
-        values.append(given[0])
-    return values
+        chosen.append(given[0])
+    if idle := scale.keys() - set(chosen):
+        raise ValueError(
+            f"scale's entry for {listing(idle)} would not be used, because others cover the same "
+            "effects. Give each effect one entry, by its name, its fit or its coefficient."
+        )
+    return [scale[name] for name in chosen]
 
 
 def _by_position(scale: list[Any], fit_of: Sequence[int], n_fits: int) -> list[Any]:

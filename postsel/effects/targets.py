@@ -26,6 +26,8 @@ def split_targets(targets: Any) -> tuple[list[Any], Combinations]:
         return [], {}
     several = isinstance(targets, list | tuple | range | np.ndarray | pd.Index | set | frozenset)
     for item in as_list(targets, "targets") if several else [targets]:
+        if isinstance(item, bool | np.bool_):
+            raise TypeError("targets takes names, not a mask of booleans. Pass names[mask].")
         if not isinstance(item, Mapping):
             choices.append(item)
             continue
@@ -80,6 +82,8 @@ def with_combinations(
     cov.flags.writeable = False
     used = [list(terms) for terms in combinations.values()]
     names = make_index([*effects.names[:kept], *combinations])
+    if names.nlevels == effects.names.nlevels:
+        names.names = effects.names.names
     nobs = effects.nobs
     if nobs is not None:
         sizes = [{nobs[i] for i in terms} for terms in used]

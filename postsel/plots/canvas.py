@@ -31,8 +31,8 @@ def styles(count: int) -> list[tuple[str, str]]:
 def series_label(entry: Entry, intervals: IntervalOptions, labels: Labels) -> str:
     """The legend entry of a result's corrected figures."""
     name = str(join(", ", labels.each(entry.label)))
-    title = str(labels(intervals.title))
-    return name if name.startswith(title) else f"{title}: {name}"
+    title = str(labels.headings([intervals.title])[0])
+    return name if name.startswith(f"{title} on ") else f"{title}: {name}"
 
 
 def prepare_axes(given: Sequence[object] | None, rows: int, height: float) -> list["Axes"]:

@@ -16,7 +16,7 @@ from postsel.plots.canvas import (
     styles,
 )
 from postsel.tables.collection import Results, collect
-from postsel.tables.entries import Entry, Status
+from postsel.tables.entries import Entry, Status, effect_names
 from postsel.tables.numbers import format_coverage
 from postsel.tables.options import IntervalOptions, Labels, Wording
 
@@ -61,9 +61,9 @@ def plot_corrections(
     """
     intervals = IntervalOptions.checked(alpha, joint, None, kind, band_alpha)
     entries = collect(results, intervals)
-    rename = Labels(labels)
+    rename = Labels(labels, effect_names(entries))
     legend = [series_label(entry, intervals, rename) for entry in entries]
-    rename.check_used([])
+    rename.check_used()
     points = [_points(entry, check_flag(standardize, "standardize")) for entry in entries]
     top, bottom = prepare_axes(None if ax is None else list(np.ravel(np.array(ax))), 2, 5.2)
 

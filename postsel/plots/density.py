@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special, stats
 
 from postsel.errors import suggest
-from postsel.inference import Inference
+from postsel.inference import Inference, truncated_law
 from postsel.plots.canvas import COLOURS, GREY, LITERAL, add_legend, figure_of, prepare_axes
 from postsel.tables.markup import join, to_text
 from postsel.tables.numbers import UNICODE
@@ -24,22 +24,29 @@ _HIGHEST = 4.0  # a taller spike would flatten the unconditional curve
 
 
 def plot_density(
-    result: Inference, effect: Hashable, theta: float | None, ax: "Axes | None"
+    result: Inference,
+    effect: Hashable,
+    theta: float | None,
+    kind: str,
+    band_alpha: float | None,
+    ax: "Axes | None",
 ) -> "Figure":
     """Draw the density of an effect's t-statistic with and without the conditioning."""
     key = _reported(result, effect)
     frame = result.unconditional_frame()
     row = frame.iloc[frame.index.get_loc(key)]
     observed = float(row["tvalue"])
-    assumed = _true_effect(result, key, theta)
+    estimates, window = truncated_law(result, kind, band_alpha)
+    assumed = _true_effect(key, float(estimates[result.params.index.get_loc(key)]), theta)
     mean = assumed / row["std_err"]
-    support = np.asarray(result.support[key], dtype=float)
+    support = np.clip(result.support[key], mean - window, mean + window)
+    support = support[support[:, 0] < support[:, 1]]
+    if not len(support):
+        raise ValueError(
+            f"The event leaves the statistic of {key!r} at most one value, so it has no density."
+        )
 
     masses = _piece_masses(support, mean)
-    if not masses.sum() > 0:
-        raise ValueError(
-            f"The event leaves the statistic of {key!r} a single value, so it has no density."
-        )
     modes = np.clip(mean, support[:, 0], support[:, 1])
     seen = [observed, *modes[masses > 0.01 * masses.sum()]]
     gap = float(np.abs(modes - mean).min())
@@ -66,11 +73,12 @@ def plot_density(
 
     peak = float(np.nanmax(y))
     ax.set(xlim=(low, high), ylim=(0, 1.06 * min(max(peak, 0.4), highest)))
+    title = "Conditional" if math.isinf(window) else "Hybrid"
     source = "Corrected estimate" if theta is None else "True effect"
     add_legend(
         ax,
         [
-            (conditional, "Conditional" + f" (peak {peak:.3g})" * (peak > highest)),
+            (conditional, title + f" (peak {peak:.3g})" * (peak > highest)),
             (usual, "Unconditional" + " (off the axis)" * (not low < mean < high)),
             (shade, "Support: the event holds"),
             (ax.axvline(observed, color=COLOURS[1]), f"Observed t = {_figure(observed)}"),
@@ -104,9 +112,9 @@ def _reported(result: Inference, effect: Hashable) -> Hashable:
     raise ValueError(f"Unknown effect {effect!r}. {advice}")
 
 
-def _true_effect(result: Inference, key: Hashable, theta: float | None) -> float:
+def _true_effect(key: Hashable, estimate: float, theta: float | None) -> float:
     if theta is None:
-        theta = float(result.params.iloc[result.params.index.get_loc(key)])
+        theta = estimate
         if math.isinf(theta):
             raise ValueError(
                 f"The estimate of {key!r} is infinite, because its statistic lies on the boundary "

@@ -90,14 +90,14 @@ def plot_effects(
     """
     intervals = IntervalOptions.checked(alpha, joint, unconditional_joint, kind, band_alpha)
     entries = collect(results, intervals)
-    rename = Labels(labels)
+    rename = Labels(labels, effect_names(entries))
     names = effect_names(entries, check_flag(significant_only, "significant_only"))
     series = _series(entries, names, intervals, rename, check_flag(standardize, "standardize"))
     ticks = [
         str(join(", ", rename.each(name))) + " (not tested)" * is_untested(entries, name)
         for name in names
     ]
-    rename.check_used([*effect_names(entries), *(entry.label for entry in entries)])
+    rename.check_used(entry.label for entry in entries)
     limits = _default_limits(series) if xlim is None else _checked_limits(xlim)
 
     # Rows are as tall as their content, so insignificant effects take little room.

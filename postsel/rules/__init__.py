@@ -1,6 +1,6 @@
 """Multiple-testing rules on plain arrays, and the registry of their names."""
 
-from postsel.errors import check_choice
+from postsel.errors import check_choice, listing
 from postsel.rules import classical, romano_wolf
 from postsel.rules.base import Procedure
 from postsel.rules.classical import SharedLevel, among_all, among_remaining
@@ -34,6 +34,7 @@ PROCEDURES = {
     ),
 }
 
+_OTHER_STATSMODELS_METHODS = ("hommel", "fdr_tsbh", "fdr_tsbky", "fdr_gbs")
 _ALIASES = {
     alias: method
     for method, aliases in {
@@ -60,6 +61,11 @@ def find_procedure(method: object) -> tuple[str, Procedure]:
         raise TypeError(
             "method is a bare function; wrap it in postsel.StepDown or postsel.StepUp to say "
             "in which direction it steps."
+        )
+    if isinstance(method, str) and method.lower() in _OTHER_STATSMODELS_METHODS:
+        raise ValueError(
+            f"statsmodels' method {method!r} is not supported. Choose from "
+            f"{listing(PROCEDURES, most=12)}, or build a rule with postsel.StepDown or StepUp."
         )
     name = check_choice(method, "method", PROCEDURES, _ALIASES)
     return name, PROCEDURES[name]

@@ -44,6 +44,10 @@ class Request:
     draws: Floats | None = None
 
 
+def _always(request: Request) -> bool:
+    return True
+
+
 @dataclass(frozen=True, eq=False)
 class Procedure:
     """A rule at any level: how to build it, and how to adjust p-values."""
@@ -55,3 +59,4 @@ class Procedure:
     needs_draws: bool = False
     # Where critical values come from, if not from the null laws.
     critical_values: str | None = None
+    uses_level: Callable[[Request], bool] = _always

@@ -1,5 +1,6 @@
 """Rules made from the user's own threshold functions."""
 
+import inspect
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,6 +27,17 @@ def _number(function: Callable[..., Any], *arguments: object) -> float:
             "it must return one number."
         )
     return float(value)
+
+
+def _check_arguments(function: Callable[..., Any], names: tuple[str, ...]) -> None:
+    try:
+        inspect.signature(function).bind(*names)
+    except TypeError:
+        raise TypeError(
+            f"The rule's function must take the arguments ({', '.join(names)})."
+        ) from None
+    except ValueError:  # a built-in without a signature
+        pass
 
 
 def _increasing(values: Floats, requirement: str) -> Floats:
@@ -67,6 +79,8 @@ class CustomRule:
         if not callable(function):
             raise TypeError(f"A rule is built from a function; got {function!r}.")
         self._by_levels = isinstance(threshold, _NominalLevels)
+        first = "j" if self._step_up else "remaining"
+        _check_arguments(function, ("j", "m", "level") if self._by_levels else (first, "level"))
         self._function = function
         self.name = name or f"Custom step-{'up' if self._step_up else 'down'}"
 
@@ -103,7 +117,25 @@ class CustomRule:
         values = [self._critical(order[: count + 1], level) for count in range(len(order))]
         return _increasing(np.array(values), "its threshold must not fall as effects are added")
 
+    def _tightening(self, request: Request) -> float:
+        """How much harder the test's first hurdle gets at a smaller level."""
+        size, levels = len(request.nulls.df), (request.level / 10, request.level)
+        if self._by_levels:
+            strict, lenient = (-_number(self._function, 1, size, level) for level in levels)
+        else:
+            strict, lenient = (self._critical(np.arange(size), level) for level in levels)
+        return strict - lenient
+
+    def _uses_level(self, request: Request) -> bool:
+        return self._tightening(request) != 0
+
     def _build(self, request: Request) -> Rule:
+        if self._tightening(request) < 0:
+            raise ValueError(
+                "The rule is not monotone in level: it gets more lenient at a smaller one. If its "
+                "function returns levels for p-values, build it with from_levels; if it returns "
+                "critical values, build it without."
+            )
         size, level = len(request.nulls.df), request.level
         if self._by_levels:
             levels = np.array([_number(self._function, j + 1, size, level) for j in range(size)])
@@ -139,7 +171,14 @@ class CustomRule:
 def as_procedure(rule: CustomRule) -> Procedure:
     """The user's rule in the form of a named one."""
     source = None if rule._by_levels else "user-defined"
-    return Procedure(rule.name, None, rule._build, rule._adjust, critical_values=source)
+    return Procedure(
+        rule.name,
+        None,
+        rule._build,
+        rule._adjust,
+        critical_values=source,
+        uses_level=rule._uses_level,
+    )
 
 
 class StepDown(CustomRule):

@@ -90,8 +90,8 @@ def summary_col(
     intervals = IntervalOptions.checked(alpha, joint, unconditional_joint, kind, band_alpha)
     rows = check_choice(rows, "rows", ("effects", "results"))
     panels = check_flag(panels, "panels")
-    names = Labels(labels)
     entries = collect(results, intervals, panels)
+    names = Labels(labels, effect_names(entries))
     significant_only = check_flag(significant_only, "significant_only")
     if rows == "results" and not effect_names(entries, significant_only):
         significant_only = False  # the table would have no columns
@@ -120,7 +120,5 @@ def summary_col(
             *wide_interval_note(entries, intervals, names),
         ),
     )
-    names.check_used(
-        [*effect_names(entries), *(entry.label for entry in entries), [intervals.title]]
-    )
+    names.check_used([*(entry.label for entry in entries), [intervals.title]])
     return Table(annotate(content, caption, label, notes, auto_notes))

@@ -53,7 +53,8 @@ class Layout:
         """A row for each effect; unconditional figures, then a column for each result."""
         slots = list(self._slots(self.entries, ()))
         columns = [
-            self._column(self.labels.each(slot.path), slot.corrected, ("status",)) for slot in slots
+            self._column(self.labels.headings(slot.path), slot.corrected, ("status",))
+            for slot in slots
         ]
         panels = []
         for title, group in self._panels():
@@ -81,10 +82,12 @@ class Layout:
         columns = []
         for name in names:
             spanners = tuple(text for text in self.labels.each(name) if text != "")
-            columns.append(self._column((*spanners, self.labels(UNCONDITIONAL)), corrected=False))
-            columns.append(Column((*spanners, self.labels("Significant"))))
+            usual, mark, title = self.labels.headings(
+                [UNCONDITIONAL, "Significant", self.intervals.title]
+            )
+            columns.append(self._column((*spanners, usual), corrected=False))
+            columns.append(Column((*spanners, mark)))
             if name in reported:
-                title = self.labels(self.intervals.title)
                 columns.append(self._column((*spanners, title), corrected=True))
 
         def row(entry: Entry) -> Row:
@@ -146,7 +149,9 @@ class Layout:
             rest = [level for level in label[len(prefix) :] if level != ""]
             title = self.intervals.title
             # "Conditional on ..." needs no second spanner saying "Conditional".
-            spanner = [] if rest and str(self.labels(rest[0])).startswith(title) else [title]
+            spanner = (
+                [] if rest and str(self.labels(rest[0])).startswith(f"{title} on ") else [title]
+            )
             yield _Slot((*prefix, *spanner, *rest), label, corrected=True)
 
     def _column(

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from postsel.inference import Inference
+from postsel.kinds import collapsed_length
 from postsel.settings import Settings
 from postsel.tables.collection import sidedness
 from postsel.tables.entries import Effect, Entry, Status, group_by
@@ -37,7 +38,8 @@ def absence_mark(effect: Effect) -> str:
 
 def describe_level(settings: Settings) -> str:
     """The level with the error rate that it bounds."""
-    return f"{settings.level:.12g}" + (f" ({settings.controls})" if settings.controls else "")
+    meaning = settings.controls if settings.uses_level else "not used by the rule"
+    return f"{settings.level:.12g}" + (f" ({meaning})" if meaning else "")
 
 
 def describe_bootstrap(settings: Settings) -> str | None:
@@ -89,7 +91,11 @@ def procedure_note(entries: Sequence[Entry], intervals: IntervalOptions, labels:
     rules_by_level: dict[str, list[Text]] = {}
     tests = group_by(entries, lambda e: (e.result.settings.rule, describe_level(e.result.settings)))
     for (rule, level), group in tests.items():
-        rules_by_level.setdefault(level, []).append(attributed(rule, group))
+        # Labels such as "Holm" and "Holm (2)" already say which results ran the rule.
+        evident = sum(other == rule for other, _ in tests) == 1 and all(
+            str(labels(entry.label[-1])).split(" (")[0] == rule for entry in group
+        )
+        rules_by_level.setdefault(level, []).append(rule if evident else attributed(rule, group))
     clauses: dict[str, list[Text]] = {
         "Test": [phrase(join(", ", r), f" at level {level}") for level, r in rules_by_level.items()]
     }
@@ -152,12 +158,28 @@ def interval_notes(
             intervals.alpha, intervals.joint, kind=intervals.kind, band_alpha=intervals.band_alpha
         )
 
+    def collapsed(entry: Entry) -> Text | None:
+        least = collapsed_length(intervals.alpha)
+        short = [
+            name
+            for name, effect in entry.effects.items()
+            if effect.corrected and effect.corrected.length < least * effect.std_err
+        ]
+        if intervals.kind != "hybrid" or not short:
+            return None
+        return phrase(
+            "The hybrid interval for ",
+            join("; ", (join(", ", labels.each(name)) for name in short)),
+            " is short because its statistic is almost on the boundary, not because it is precise.",
+        )
+
     sentences: list[Callable[[Entry], Text | None]] = [
         mixed,
         listed,
         nothing,
         unconditional,
         guarantee,
+        collapsed,
     ]
     return [note for sentence in sentences for note in _by_result(entries, labels, sentence)]
 

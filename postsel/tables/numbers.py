@@ -28,10 +28,12 @@ def format_number(value: float, digits: int, std_err: float = 1.0) -> str:
     return f"{value:z.{max(digits, _MOST_DECIMALS) if tiny else decimals}f}"
 
 
-def format_pvalue(value: float, digits: int) -> str:
-    """Print a p-value with at least three decimals, and never as zero."""
+def format_pvalue(value: float, digits: int, reps: int | None = None) -> str:
+    """Print a p-value with at least three decimals, and zero as what ``reps`` draws resolve."""
     digits = max(digits, 3)
     smallest = 10.0**-digits
+    if reps and value == 0:
+        smallest *= math.ceil(10**digits / (reps + 1))
     return f"<{smallest:.{digits}f}" if value < smallest else format_number(value, digits)
 
 

@@ -62,7 +62,9 @@ class IntervalOptions:
 class Labels:
     """Turns names and headings into text, through a user's ``labels``."""
 
-    def __init__(self, labels: Mapping[Hashable, Wording] | None) -> None:
+    def __init__(
+        self, labels: Mapping[Hashable, Wording] | None, effects: Iterable[Iterable[Hashable]]
+    ) -> None:
         if not isinstance(labels, Mapping | None):
             raise TypeError(
                 "labels must be a dict from a name or heading to the text that replaces it; "
@@ -70,6 +72,9 @@ class Labels:
             )
         self._labels = dict(labels or {})
         self._seen: dict[Hashable, None] = {}
+        for name in effects:
+            self.each(name)
+        self._of_effects = set(self._seen)
 
     def __call__(self, name: Hashable) -> Text:
         """The text for one name."""
@@ -81,7 +86,11 @@ class Labels:
         """The text for each level of a name."""
         return tuple(map(self, names))
 
-    def check_used(self, hidden: Iterable[Iterable[Hashable]]) -> None:
+    def headings(self, names: Iterable[Hashable]) -> tuple[Text, ...]:
+        """Like `each`, but a key that also names an effect, such as "t", is left to the effect."""
+        return tuple(to_text(name) if name in self._of_effects else self(name) for name in names)
+
+    def check_used(self, hidden: Iterable[Iterable[Hashable]] = ()) -> None:
         """Refuse a key that names nothing, on show or ``hidden``: it is probably a typo."""
         for name in hidden:
             self.each(name)

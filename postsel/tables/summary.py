@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from postsel.inference import Inference
+from postsel.settings import Settings
 from postsel.tables import notes
 from postsel.tables.collection import sidedness
 from postsel.tables.content import Cell, Column, Content, Panel, Row
@@ -34,7 +35,7 @@ def summary_content(
     stub_labels: Wording | Sequence[Wording] | None,
 ) -> Content:
     """Lay out one result."""
-    figures = _figures(intervals, digits, length_ratio)
+    figures = _figures(entry.result.settings, intervals, digits, length_ratio)
 
     def rows(names: list[Name]) -> tuple[Row, ...]:
         return tuple(
@@ -52,7 +53,9 @@ def summary_content(
     hint = f'See diagnostics() for each effect; kind="{bounded}" gives intervals of bounded length.'
     return Content(
         stub_headings=stub_headings(stub_labels, entry.level_names, labels),
-        columns=tuple(Column(labels.each([f.spanner, f.heading]), centred=False) for f in figures),
+        columns=tuple(
+            Column(labels.headings([f.spanner, f.heading]), centred=False) for f in figures
+        ),
         panels=tuple(panels),
         notes=(
             *notes.interval_notes([entry], intervals, labels),
@@ -66,18 +69,22 @@ def summary_content(
     )
 
 
-def _figures(intervals: IntervalOptions, digits: int, length_ratio: bool) -> list[_Figure]:
+def _figures(
+    settings: Settings, intervals: IntervalOptions, digits: int, length_ratio: bool
+) -> list[_Figure]:
     def size(value: float, effect: Effect) -> Cell:
         return Cell((format_number(value, digits, effect.std_err),), {"": value})
 
     def unitless(value: float) -> Cell:
         return Cell((format_number(value, 2),), {"": value})
 
-    def pvalue(value: float) -> Cell:
-        return Cell((format_pvalue(value, digits),), {"": value})
+    def pvalue(value: float, reps: int | None = None) -> Cell:
+        return Cell((format_pvalue(value, digits, reps),), {"": value})
 
     def adjusted(effect: Effect) -> Cell:
-        return Cell() if effect.status is Status.UNTESTED else pvalue(effect.adjusted_pvalue)
+        if effect.status is Status.UNTESTED or not settings.uses_level:
+            return Cell()
+        return pvalue(effect.adjusted_pvalue, settings.reps)
 
     def bound(field: str) -> Callable[[Effect], Cell]:
         return lambda effect: size(getattr(effect.corrected, field), effect)

@@ -1,5 +1,6 @@
 """The table that users print and save."""
 
+import inspect
 import os
 from collections.abc import Callable
 from dataclasses import replace
@@ -86,6 +87,12 @@ class Table:
             raise ValueError(
                 f"Cannot tell the format of {file.name!r}: end the path in one of "
                 f"{listing(_FORMATS)}. For Word or Typst, pass the results to maketables.ETable."
+            )
+        known = list(inspect.signature(render).parameters)[1:]
+        if unknown := options.keys() - set(known):
+            raise TypeError(
+                f"A {file.suffix} file has no option {listing(sorted(unknown))}; its options are: "
+                f"{listing(known) or 'none'}."
             )
         output = render(self._content, **options).rstrip("\n") + "\n"
         if render is html.render:

@@ -31,6 +31,7 @@ def half_widths(bounds):
     return (bounds.upper - bounds.lower) / 2
 
 
+@pytest.mark.filterwarnings("ignore::postsel.PostSelectionWarning")
 @pytest.mark.parametrize("margin", [1e-6, 0.05, 1.0, 20.0])
 @pytest.mark.parametrize(("alternative", "sides"), [("greater", 1), ("two-sided", 2)])
 @pytest.mark.parametrize("band_alpha", [None, 0.03])
@@ -52,7 +53,14 @@ def test_hybrid_stays_bounded_on_the_boundary():
             alternative="greater"
         )
     limit = stats.norm.isf(0.05) - stats.norm.isf(0.0025)
-    assert_allclose(res.conf_int(kind="hybrid"), [[limit, limit]])
+    with pytest.warns(PostSelectionWarning, match="collapsed"):
+        assert_allclose(res.conf_int(kind="hybrid"), [[limit, limit]])
+
+
+def test_hybrid_warns_when_its_band_is_as_strict_as_the_test():
+    res = PostSelection.from_estimates([5.0], bse=[1]).fit(level=0.01)
+    with pytest.warns(PostSelectionWarning, match="not well below level"):
+        res.conf_int(0.1, kind="hybrid")
 
 
 def test_simultaneous_band_from_the_covariance():
@@ -100,6 +108,7 @@ def test_a_kind_is_refused_where_its_guarantee_fails(targets, condition, options
         model.fit(condition=condition).conf_int(**options)
 
 
+@pytest.mark.filterwarnings("ignore:The hybrid interval")
 @pytest.mark.parametrize("method", ["holm", "fdr_bh"])
 def test_each_guarantee_holds_in_simulation_where_naive_intervals_fail(method):
     rng = np.random.default_rng(0)

@@ -93,6 +93,8 @@ def test_few_clusters_warn(fits):
         ({"scale": -1}, "positive"),
         ({"scale": {"wage": 1}}, "no entry for 'hours'"),
         ({"scale": {"wage": 1, "hour": 1}}, "Did you mean 'hours'"),
+        ({"scale": {"wage": 1, "hours": 1, "age": 2}}, "'age' would not be used"),
+        ({"labels": {"wage": "arm1"}, "targets": {"sum": {"arm1": 1}}}, "ambiguous"),
         ({"labels": ["one"]}, "1 entries"),
         ({"labels": "ab"}, "list or a mapping"),
         ({"labels": ["same", "same"]}, "duplicated: 'same'"),

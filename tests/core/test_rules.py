@@ -99,6 +99,7 @@ def test_own_rules_reproduce_named_ones(rule, method):
         (StepUp(lambda j, level: 3 - 0.1 * j), "not monotone"),
         (StepUp.from_levels(lambda j, m, level: level / j), "not monotone"),
         (StepDown.from_levels(lambda j, m, level: 1.96), "levels must lie"),
+        (StepUp(lambda j, level: level * j / 3), "from_levels"),
         (StepDown(lambda left, level: np.nan), "one number"),
         (StepDown(lambda left, level: left), "one number"),
     ],
@@ -150,3 +151,8 @@ def test_a_drawn_seed_is_kept_reused_and_reproduces_the_draws():
 def test_too_few_draws_for_the_level_warn():
     with pytest.warns(PostSelectionWarning, match="too few for a test at level 0.01"):
         independent([3.0]).fit("romano-wolf", reps=50, level=0.01, rng=0)
+
+
+def test_a_function_with_the_wrong_arguments_is_refused():
+    with pytest.raises(TypeError, match=r"\(remaining, level\)"):
+        StepDown(lambda remaining: 3.0)

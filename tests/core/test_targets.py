@@ -10,7 +10,7 @@ from linearmodels import PanelOLS
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from postsel import PostSelection
+from postsel import PostSelection, PostSelectionWarning
 from tests import reference
 from tests.families import SHAPES, awkward_family, correlation_of, equicorrelation
 
@@ -141,7 +141,7 @@ def test_targets_in_several_fits_are_named_by_both_and_leave_the_bootstrap_alone
         ("d", "both params and targets"),
         ("xx", "Did you mean 'x'"),
         ({"men": 1, "women": -1}, "Give the combination a name"),
-        ({"gap": {"x": 1}}, "several fits have"),
+        ({"gap": {"x": 1}}, "ambiguous"),
         ({"gap": {"man": 1}}, "Did you mean 'men'"),
         ({"gap": {"men": np.nan}}, "finite number"),
         ({"gap": {"men": 0}}, "no non-zero weight"),
@@ -173,3 +173,16 @@ def test_targets_change_neither_the_covariance_nor_the_bootstrap_of_the_family()
     model = PostSelection([*fits, binary], params, targets={"y1": "c", "y2": "c", "up": "a"})
     assert_allclose(model.cov, PostSelection(fits, params).cov)
     assert "wild" in model.fit("romano-wolf", reps=99, rng=0).settings.bootstrap
+
+
+def test_superset_after_a_passed_pre_test_warns_that_nothing_is_corrected():
+    model = PostSelection.from_estimates([1.5, 3], equicorrelation(2, 0.8), targets=1)
+    with pytest.warns(PostSelectionWarning, match="conditions on nothing"):
+        res = model.fit("none", condition="superset")
+    assert res.params[1] == pytest.approx(3)
+
+
+def test_a_combination_keeps_the_name_of_the_index():
+    estimates = pd.Series([3.0, 2.0], pd.Index(["a", "b"], name="outcome"))
+    model = PostSelection.from_estimates(estimates, np.eye(2), targets={"sum": {"a": 1, "b": 1}})
+    assert model.fit().params.index.name == "outcome"

@@ -55,3 +55,13 @@ def test_what_has_no_density_is_refused():
         result.plot_density("Earnings", theta=np.nan)
     with pytest.raises(ValueError, match="Pass theta="):
         examples.extremes().plot_density("On the edge")
+
+
+def test_the_hybrid_density_has_the_observed_statistic_as_its_median_within_the_band():
+    result = examples.marginal(0.05, "greater")
+    x, y = curve(result.plot_density("Marginal", kind="hybrid"))
+    cdf = integrate.cumulative_trapezoid(y, x, initial=0)
+    assert np.interp(result.model.tvalues["Marginal"], x, cdf) == pytest.approx(0.5, abs=0.005)
+    assert np.ptp(x[y > 0]) < 0.2
+    with pytest.raises(ValueError, match="no truncated density"):
+        result.plot_density("Marginal", kind="fcr")

@@ -5,13 +5,14 @@ runs from 0 to 6 standard errors, and its 95% intervals are scored when it is si
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from postsel import PostSelection
+from postsel import PostSelection, PostSelectionWarning
 
 KINDS = ("conditional", "hybrid", "simultaneous", "fcr")
 MEANS = np.arange(0, 6.5, 0.5)
@@ -43,7 +44,8 @@ def one_mean(mean, samples):
 
 
 def study(means, samples):
-    return pd.concat({mean: one_mean(mean, samples) for mean in means}, names=["mean"])
+    with warnings.catch_warnings(action="ignore", category=PostSelectionWarning):
+        return pd.concat({mean: one_mean(mean, samples) for mean in means}, names=["mean"])
 
 
 def plot(results, path):

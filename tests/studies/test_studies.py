@@ -1,6 +1,6 @@
 """Small runs of the studies that the manual publishes."""
 
-from tests.studies import calibration, interval_kinds
+from tests.studies import calibration, events, interval_kinds
 
 
 def test_only_conditional_intervals_cover_a_significant_null_effect():
@@ -17,3 +17,9 @@ def test_calibration_runs_every_model_through_the_pipeline():
     assert results.significant.between(0.15, 0.85).all()
     assert results.coverage.mean() > 0.75
     assert results["naive bias"].mean() > 0.3
+
+
+def test_superset_is_not_median_unbiased_over_varying_sets():
+    too_high = events.study(250)["too high"]
+    assert too_high[["equal", "individual"]].between(0.4, 0.6).all()
+    assert too_high["superset"] < 0.35

@@ -53,12 +53,12 @@ def test_a_longtable_repeats_its_header_and_keeps_rows_whole(tmp_path):
         environment="longtable", size="scriptsize"
     )
     uncaptioned = examples.fitted().summary().as_latex(environment="longtable")
-    sources = [uncaptioned, source + r"See Table~\ref{tab:all}."]
+    sources = [uncaptioned, r"See Table~\ref{tab:all}." + "\n" + source]
     pages, log = compile_pages(tmp_path, sources, r"\usepackage{longtable}", passes=2)
     pages = pages[1:]
     assert len(pages) > 1
     assert "Overfull" not in log
-    assert "SeeTable1." in squeezed(pages[-1])
+    assert "SeeTable1." in squeezed(pages[0])
     rows = [len(re.findall("North|South|East|West", page)) for page in pages]
     assert sum(rows) == 48
     for page, count in zip(pages, rows, strict=True):
