@@ -60,9 +60,9 @@ def test_a_longtable_repeats_its_header_and_keeps_rows_whole(tmp_path):
     assert "Overfull" not in log
     assert "SeeTable1." in squeezed(pages[0])
     rows = [len(re.findall("North|South|East|West", page)) for page in pages]
-    assert sum(rows) == 48
+    assert sum(rows) == 48 > max(rows)
     for page, count in zip(pages, rows, strict=True):
-        assert "Unconditional" in page
+        assert "Unconditional" in page or not count  # the notes may run on to a page of their own
         intervals = [line for line in page.splitlines() if re.match(r" *\(−?\d", line)]
         assert len(intervals) == count
 
