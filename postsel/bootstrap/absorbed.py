@@ -35,8 +35,8 @@ class EffectSolver:
             blocks = (blocks or [self.first]) + [_unit_columns(absorbed.slopes)]
         empty = sparse.csr_array((len(units), 0))
         self.rest = sparse.csr_array(sparse.hstack(blocks[1:])) if blocks[1:] else empty
-        self.overlap = sparse.csr_array(self.first.T @ self.rest)
-        self._gram = sparse.csr_array(self.rest.T @ self.rest)
+        self.overlap = _cross(self.first, self.rest)
+        self._gram = _cross(self.rest, self.rest)
         self.whitener = self._direct() if self.rest.shape[1] <= _DIRECT_LIMIT else None
 
     def _direct(self) -> Floats:
@@ -86,6 +86,14 @@ def _unit_columns(matrix: sparse.csr_array) -> sparse.csr_array:
     lengths = np.sqrt(np.bincount(matrix.indices, matrix.data**2, matrix.shape[1]))
     data = matrix.data / np.where(lengths > 0, lengths, 1.0)[matrix.indices]
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def _cross(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+    """``left.T @ right``; for one set of dummies and a small result, by a quicker tally."""
+    n_rows, size = left.shape
+    if 0 < size * right.shape[1] <= n_rows and np.all(np.diff(left.indptr) == 1):
+        return sparse.csr_array(dense_sums(left.indices.astype(np.intp), size, left.data, right))
+    return sparse.csr_array(left.T @ right)
 
 
 def sparse_sums(

@@ -122,7 +122,11 @@ def _exceed(columns: Iterable[np.ndarray], count: float) -> bool:
 def _is_fingerprint(values: np.ndarray) -> bool:
     """Whether agreement cannot come from the design, as it can for counters and treatments."""
     values = values[~pd.isna(values)]
-    return _is_erratic(values) and _exceed([values], max(_DISTINCT * len(values), _BY_DESIGN))
+    if not _is_erratic(values):
+        return False
+    ordered = np.sort(values)  # far quicker than hashing a million distinct numbers
+    distinct = 1 + np.count_nonzero(ordered[1:] != ordered[:-1])
+    return bool(distinct > max(_DISTINCT * len(values), _BY_DESIGN))
 
 
 def has_fractions(values: np.ndarray) -> bool:

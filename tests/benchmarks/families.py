@@ -5,6 +5,7 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
+from scipy import stats
 
 from postsel import PostSelection
 from tests import reference
@@ -86,11 +87,15 @@ def simulation_loop():
 def hard_shapes():
     rng, m = np.random.default_rng(0), 1000
     tvalues, correlation = family(m, 100)
-    crowded = np.r_[rng.choice([-1, 1], 500) * rng.normal(3.9, 0.1, 500), tvalues[500:]]
+    signs, margins = rng.choice([-1, 1], 500), rng.uniform(0, 0.02, 500)
+
+    def crowded(method):
+        """500 statistics that each only just pass their own step."""
+        thresholds = stats.norm.isf(reference.nominal_levels(method, m, 0.05, 0)[:500] / 2)
+        return np.r_[signs * (thresholds + margins), tvalues[500:]], correlation
+
     means = np.r_[rng.uniform(4, 8, 100), np.zeros(m - 100)]
     shapes = {
-        "500 at Holm's threshold": (crowded, correlation),
-        "500 at BH's threshold": (np.r_[crowded[:500] * 2.3 / 3.9, crowded[500:]], correlation),
         "correlation 0.95": (
             means + np.sqrt(0.95) * rng.normal() + np.sqrt(0.05) * rng.normal(size=m),
             equicorrelation(m, 0.95),
@@ -98,12 +103,10 @@ def hard_shapes():
         "independent": (means + rng.normal(size=m), np.eye(m)),
         "all significant": family(m, m, effects=(8, 12)),
     }
-    methods = {"500 at Holm's threshold": ["holm"], "500 at BH's threshold": ["fdr_bh"]}
     return [
         against_reference(f"m = 1,000, {shape}", effects, method, condition, repeats=1)
-        for shape, effects in shapes.items()
         for method, condition in RULES_AND_EVENTS
-        if method in methods.get(shape, [method])
+        for shape, effects in {"500 just over their thresholds": crowded(method), **shapes}.items()
     ]
 
 

@@ -31,8 +31,9 @@ def simulate(n_rows, n_outcomes, n_clusters):
     return data, outcomes
 
 
-def whole_job(fits, param, reps=REPS):
-    result = PostSelection(fits, param).fit("romano-wolf", bootstrap="wild", reps=reps, rng=0)
+def whole_job(fits, param, reps=REPS, n_jobs=None):
+    model = PostSelection(fits, param)
+    result = model.fit("romano-wolf", bootstrap="wild", reps=reps, rng=0, n_jobs=n_jobs)
     return result.conf_int()
 
 
@@ -104,9 +105,19 @@ def growth():
     ]
 
 
+def workers():
+    data, outcomes = simulate(200_000, 4, 200_000)
+    fits = [smf.ols(f"{y} ~ treated", data).fit(cov_type="HC1") for y in outcomes]
+    serial = best_time(partial(whole_job, fits, "treated"), 1)
+    parallel = measure(partial(whole_job, fits, "treated", n_jobs=2), 1)
+    case = "wild bootstrap: 200,000 unclustered rows, n_jobs=2"
+    return [Measurement(case, *parallel, "one worker", serial)]
+
+
 CASES = {
     "wild-clustered": clustered,
     "wild-unclustered": unclustered,
     "million-rows": million_rows,
     "growth-in-data": growth,
+    "bootstrap-workers": workers,
 }
