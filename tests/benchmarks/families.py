@@ -124,6 +124,17 @@ def growth_in_effects():
     return rows
 
 
+def hybrid_intervals():
+    effects = family(3710, 370)
+
+    def job(kind):
+        return PostSelection.from_estimates(*effects).fit(rng=0).conf_int(kind=kind)
+
+    baseline = best_time(partial(job, "conditional"), 2)
+    case = "m = 3,710, 370 true, hybrid intervals"
+    return [Measurement(case, *measure(partial(job, "hybrid"), 1), "conditional ones", baseline)]
+
+
 def workers():
     job = partial(whole_job, *family(3710, 3710, effects=(8, 12)), "holm", "superset")
     serial = best_time(job, 1)
@@ -141,5 +152,6 @@ CASES = {
     "simulation-loop": simulation_loop,
     "hard-shapes": hard_shapes,
     "growth-in-effects": growth_in_effects,
+    "hybrid-intervals": hybrid_intervals,
     "workers": workers,
 }

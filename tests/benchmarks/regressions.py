@@ -31,9 +31,9 @@ def simulate(n_rows, n_outcomes, n_clusters):
     return data, outcomes
 
 
-def whole_job(fits, param, reps=REPS, n_jobs=None):
+def whole_job(fits, param, reps=REPS, n_jobs=None, bootstrap="wild"):
     model = PostSelection(fits, param)
-    result = model.fit("romano-wolf", bootstrap="wild", reps=reps, rng=0, n_jobs=n_jobs)
+    result = model.fit("romano-wolf", bootstrap=bootstrap, reps=reps, rng=0, n_jobs=n_jobs)
     return result.conf_int()
 
 
@@ -83,6 +83,18 @@ def million_rows():
     ]
 
 
+def crossed_effects():
+    pf = import_extra("pyfixest", "pyfixest")
+    data, outcomes = simulate(50_000, 2, 5000)
+    data["firm"] = np.random.default_rng(1).permutation(len(data)) % 5000
+    formula = f"{'+'.join(outcomes)} ~ exposed | cluster + firm"
+    fits = pf.feols(formula, data, vcov={"CRV1": "cluster"})
+    job = partial(whole_job, fits, "exposed", reps=999)
+    baseline = best_time(partial(job, bootstrap="score"), 2)
+    case = "wild bootstrap: 2 outcomes, 50,000 rows, 5,000 clusters across 5,000 effects, 999 draws"
+    return [Measurement(case, *measure(job, 1), "score bootstrap", baseline)]
+
+
 def growth():
     def run(n_rows=50_000, n_clusters=500, reps=REPS):
         data, outcomes = simulate(n_rows, 5, n_clusters)
@@ -118,6 +130,7 @@ CASES = {
     "wild-clustered": clustered,
     "wild-unclustered": unclustered,
     "million-rows": million_rows,
+    "crossed-effects": crossed_effects,
     "growth-in-data": growth,
     "bootstrap-workers": workers,
 }
