@@ -26,7 +26,7 @@ _STEPS = np.concatenate(([1.0, 2.0, 3.0, 5.0, 8.0], 16 * 8.0 ** np.arange(25)))
 _BRACKETS = np.concatenate((-_STEPS[::-1], [0.0], _STEPS))
 
 
-def _decaying_mass(rate: Floats, width: Floats) -> Floats:
+def decaying_mass(rate: Floats, width: Floats) -> Floats:
     """The integral of ``exp(-rate * s - s**2 / 2)`` from 0 to ``width``."""
     fall = width * (rate + width / 2)
     beyond = np.exp(-fall) * erfcx(_ROOT_HALF * (rate + width))
@@ -69,7 +69,7 @@ class TruncatedNormals:
             lower = np.maximum(lower, mean - self._window)
             upper = np.maximum(np.minimum(upper, mean + self._window), lower)
         peak = np.minimum(np.maximum(mean, lower), upper)
-        halves = _decaying_mass(np.abs(mean - peak), np.array((peak - lower, upper - peak)))
+        halves = decaying_mass(np.abs(mean - peak), np.array((peak - lower, upper - peak)))
         log_masses = peak * (mean - peak / 2) + np.log(halves[0] + halves[1])
         sides = np.logaddexp.reduceat(log_masses, self._starts, axis=0)
         below, above = sides[::2], sides[1::2]

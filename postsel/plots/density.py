@@ -6,13 +6,14 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special, stats
 
+from postsel.effects.naming import parts
 from postsel.errors import suggest
 from postsel.inference import Inference, truncated_law
 from postsel.plots.canvas import COLOURS, GREY, LITERAL, add_legend, figure_of, prepare_axes
 from postsel.tables.markup import join, to_text
 from postsel.tables.numbers import UNICODE
+from postsel.truncated_normal import decaying_mass
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +60,8 @@ def plot_density(
 
     (ax,) = prepare_axes(None if ax is None else [ax], 1, 3.6)
     x = np.linspace(low, high, 600)
-    (usual,) = ax.plot(x, stats.norm.pdf(x - mean), color=GREY, linestyle="--", linewidth=1.2)
+    normal = np.exp(-((x - mean) ** 2) / 2) / math.sqrt(2 * math.pi)
+    (usual,) = ax.plot(x, normal, color=GREY, linestyle="--", linewidth=1.2)
     curve_x, curve_y = [np.array([low])], [np.zeros(1)]
     for start, end in support[(support[:, 1] >= low) & (support[:, 0] <= high)]:
         x = _grid(max(start, low), min(end, high))
@@ -88,7 +90,7 @@ def plot_density(
             ),
         ],
     )
-    name = join(", ", map(to_text, key if isinstance(key, tuple) else [key]))
+    name = join(", ", map(to_text, parts(key)))
     ax.set_xlabel(f"t-statistic of {name}", **LITERAL)
     ax.set_ylabel("Density", **LITERAL)
     return figure_of(ax)
@@ -144,9 +146,5 @@ def _relative_height(x: np.ndarray, support: np.ndarray, mean: float) -> np.ndar
 def _piece_masses(support: np.ndarray, mean: float) -> np.ndarray:
     """The integral of `_relative_height` over each piece."""
     modes = np.clip(mean, support[:, :1], support[:, 1:])
-
-    def outer_tail(x: np.ndarray) -> np.ndarray:
-        mills_ratio = math.sqrt(math.pi / 2) * special.erfcx(np.abs(x - mean) / math.sqrt(2))
-        return _relative_height(x, support, mean) * mills_ratio
-
-    return (outer_tail(modes) - outer_tail(support)).sum(axis=1)
+    halves = decaying_mass(np.abs(modes - mean), np.abs(support - modes))
+    return (_relative_height(modes, support, mean) * halves).sum(axis=1)
