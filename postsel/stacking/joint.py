@@ -2,13 +2,14 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from postsel.adapters.record import Estimator, Fit, UnstackableError
 from postsel.adapters.rows import Rows
-from postsel.adapters.scores import LeastSquares
+from postsel.adapters.scores import LeastSquares, Scores
 from postsel.arrays import Floats, Ints, Mask
 from postsel.errors import listing, suggest
 from postsel.memory import require_memory
@@ -66,6 +67,16 @@ class _Request:
     def reported(self) -> Floats:
         return self.fit.covariance()[np.ix_(self.columns, self.columns)]
 
+    @cached_property
+    def scores(self) -> Scores:
+        scores = self.fit.scores(self.columns)
+        if isinstance(scores, LeastSquares) and scores.fits_exactly(self.fit.estimates):
+            raise ValueError(
+                f"Fit {self.fit.label!r} has no residual variation, so its standard errors are "
+                "zero but for rounding. Is the outcome constant in its sample? Leave this fit out."
+            )
+        return scores
+
     def member(self, estimator: Estimator) -> Member:
         if estimator.kind == "other":
             self.fit.rows()  # a more basic obstacle makes the better message
@@ -73,13 +84,7 @@ class _Request:
                 f"has a covariance that postsel cannot rebuild, {estimator.name}; groups= would "
                 "replace it with a clustered one"
             )
-        scores = self.fit.scores(self.columns)
-        if isinstance(scores, LeastSquares) and scores.fits_exactly(self.fit.estimates):
-            raise ValueError(
-                f"Fit {self.fit.label!r} has no residual variation, so its standard errors are "
-                "zero but for rounding. Is the outcome constant in its sample? Leave this fit out."
-            )
-        return Member(self.fit.label, self.places, estimator, scores)
+        return Member(self.fit.label, self.places, estimator, self.scores)
 
 
 @dataclass(frozen=True, eq=False)
