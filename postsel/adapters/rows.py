@@ -85,6 +85,11 @@ def plain(values: Any) -> np.ndarray:
     return objects
 
 
+def has_fractions(values: np.ndarray) -> bool:
+    """Whether a `plain` array holds numbers that are not whole, unlike labels and counters."""
+    return values.dtype == float and bool(np.any(np.abs(np.modf(values)[0]) > 0))
+
+
 def at_one_precision(columns: list[np.ndarray]) -> list[np.ndarray]:
     """`plain` arrays, all rounded to single precision if one was evidently stored that way."""
     if any(values.dtype != float for values in columns):
@@ -93,7 +98,7 @@ def at_one_precision(columns: list[np.ndarray]) -> list[np.ndarray]:
         rounded = [values.astype(np.float32) for values in columns]
     for values, single in zip(columns, rounded, strict=True):
         # Whole numbers are exact in either precision, and rounding could merge large ids.
-        if np.array_equal(values, single, equal_nan=True) and np.any(np.modf(values)[0] ** 2 > 0):
+        if np.array_equal(values, single, equal_nan=True) and has_fractions(values):
             return rounded
     return columns
 
@@ -107,6 +112,11 @@ def same_values(first: np.ndarray, second: np.ndarray) -> bool:
         return bool(np.all((first == second) | (pd.isna(first) & pd.isna(second))))
     except ValueError:  # cells that hold arrays
         return False
+
+
+def spread_of_rows(n_rows: int, most: int) -> Ints:
+    """Up to ``most`` evenly spaced positions, from the first row to the last."""
+    return np.linspace(0, n_rows - 1, min(n_rows, most)).astype(np.intp)
 
 
 def is_default(index: pd.Index) -> bool:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from postsel.adapters.generic import ReportedFit, coefficient_names, open_generic
 from postsel.adapters.record import Estimator, Fit, Grouping, Kernel, cluster_terms, nests, robust
-from postsel.adapters.rows import Rows, plain, same_values
+from postsel.adapters.rows import Rows, plain, same_values, spread_of_rows
 from postsel.adapters.scores import LeastSquares, Moments, Scores, decompose, undetermined
 from postsel.arrays import Floats, Ints
 from postsel.errors import warn
@@ -284,7 +284,7 @@ def _frame_rows(
         return None, None
     if place.min() < 0:
         return None, None
-    some = np.linspace(0, len(place) - 1, min(len(place), 500)).astype(np.intp)
+    some = spread_of_rows(len(place), 500)
     signs = []
     for name, values in variables.items():
         dummy = _DUMMY.fullmatch(str(name)) if name not in frame.columns else None

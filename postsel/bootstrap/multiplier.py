@@ -15,8 +15,7 @@ from postsel.stacking.member import Member, sum_within
 from postsel.stacking.resampling import Resampling
 from postsel.tasks import run_tasks
 
-__all__ = ["WEIGHTS", "choose_scheme", "multiplier_draws"]
-
+SCHEMES = ("auto", "wild", "score", "gaussian")
 _MOST_TASKS = 32
 
 
@@ -25,7 +24,7 @@ def choose_scheme(joint: JointEstimates, requested: str, n_tested: int | None = 
 
     With ``n_tested``, only the fits behind that many leading effects have a say.
     """
-    requested = check_choice(requested, "bootstrap", ("auto", "wild", "score", "gaussian"))
+    requested = check_choice(requested, "bootstrap", SCHEMES)
     if requested == "gaussian":
         return requested
     resampling = joint.resampling

@@ -6,13 +6,13 @@ import secrets
 import numpy as np
 
 from postsel.bootstrap.gaussian import gaussian_draws
-from postsel.bootstrap.multiplier import WEIGHTS, choose_scheme, multiplier_draws
+from postsel.bootstrap.multiplier import SCHEMES, choose_scheme, multiplier_draws
 from postsel.bootstrap.record import Draws
+from postsel.bootstrap.weights import WEIGHTS
 from postsel.effects.record import Effects
 from postsel.errors import check_choice, check_count, warn
 from postsel.memory import require_memory
 
-_SCHEMES = ("auto", "wild", "score", "gaussian")
 _SEEDS = 2**32
 _REMEMBERED = 3
 
@@ -26,7 +26,7 @@ def check_options(
             raise TypeError(f"rng must be an integer seed or a numpy Generator; got {rng!r}.")
         check_count(rng, "rng", minimum=0)
     return (
-        check_choice(bootstrap, "bootstrap", _SCHEMES),
+        check_choice(bootstrap, "bootstrap", SCHEMES),
         check_count(reps, "reps"),
         check_choice(weights, "weights", WEIGHTS),
     )

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, cast
 
 from postsel.errors import import_extra
 from postsel.tables.entries import Entry
-from postsel.tables.markup import join
 from postsel.tables.options import IntervalOptions, Labels
 
 if TYPE_CHECKING:
@@ -30,7 +29,7 @@ def styles(count: int) -> list[tuple[str, str]]:
 
 def series_label(entry: Entry, intervals: IntervalOptions, labels: Labels) -> str:
     """The legend entry of a result's corrected figures."""
-    name = str(join(", ", labels.each(entry.label)))
+    name = str(labels.joined(entry.label))
     title = str(labels.headings([intervals.title])[0])
     return name if name.startswith(f"{title} on ") else f"{title}: {name}"
 

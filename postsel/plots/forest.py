@@ -26,7 +26,6 @@ from postsel.tables.entries import (
     is_untested,
     share_unconditional,
 )
-from postsel.tables.markup import join
 from postsel.tables.numbers import UNICODE, format_coverage
 from postsel.tables.options import UNCONDITIONAL, IntervalOptions, Labels, Wording
 
@@ -94,8 +93,7 @@ def plot_effects(
     names = effect_names(entries, check_flag(significant_only, "significant_only"))
     series = _series(entries, names, intervals, rename, check_flag(standardize, "standardize"))
     ticks = [
-        str(join(", ", rename.each(name))) + " (not tested)" * is_untested(entries, name)
-        for name in names
+        str(rename.joined(name)) + " (not tested)" * is_untested(entries, name) for name in names
     ]
     rename.check_used(entry.label for entry in entries)
     limits = _default_limits(series) if xlim is None else _checked_limits(xlim)
@@ -152,7 +150,7 @@ def _series(
     series = [_Series(usual, GREY, "o", False, estimates(entries, False))] if shared else []
     for entry, (colour, marker) in zip(entries, styles(len(entries)), strict=True):
         if not shared:
-            label = f"{usual}: {join(', ', labels.each(entry.label))}"
+            label = f"{usual}: {labels.joined(entry.label)}"
             series.append(_Series(label, colour, marker, False, estimates([entry], False)))
         label = series_label(entry, intervals, labels)
         series.append(_Series(label, colour, marker, True, estimates([entry], True)))

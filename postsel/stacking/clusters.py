@@ -11,7 +11,7 @@ from postsel.adapters.rows import Rows
 from postsel.arrays import Ints
 from postsel.errors import warn
 from postsel.stacking.cluster_origin import recoded_from, variable_names
-from postsel.stacking.labels import common_codes, label_kind
+from postsel.stacking.labels import code_count, common_codes, label_kind
 from postsel.stacking.observations import Matching, UnmatchedRowsError, match_rows
 
 _REMEDY = "Pass groups= (a Series or a column name) to cluster every fit the same way."
@@ -61,8 +61,8 @@ class ClusterMatcher:
     ) -> None:
         """Check the labels that have no common row to vouch for them."""
         rows = None if matching is None else matching.codes
-        seen = np.zeros(0 if rows is None else max(int(r.max()) for r in rows) + 1, dtype=bool)
-        holder = np.full(max(int(number.max()) for number in numbers) + 1, -1)
+        seen = np.zeros(0 if rows is None else code_count(rows), dtype=bool)
+        holder = np.full(code_count(numbers), -1)
         for fit, (grouping, number) in enumerate(zip(groupings, numbers, strict=True)):
             vouched = np.zeros(len(number), dtype=bool)
             if rows is not None:
@@ -112,7 +112,7 @@ class ClusterMatcher:
                     f"or the library did not keep them), nor can their rows. {_REMEDY}"
                 )
             members = matching.codes
-        home = np.full(max(int(codes.max()) for codes in members) + 1, -1)
+        home = np.full(code_count(members), -1)
         numbers: dict[int, Ints] = {}
         waiting = sorted(range(len(groupings)), key=lambda fit: -groupings[fit].count)
         total = 0
@@ -170,7 +170,7 @@ class ClusterMatcher:
 
 def _agree(rows: list[Ints], groupings: Sequence[Grouping], numbers: list[Ints]) -> bool:
     """Whether every row has the same label in all the fits that hold it."""
-    home = np.full(max(int(code.max()) for code in rows) + 1, -1)
+    home = np.full(code_count(rows), -1)
     for code, grouping, number in zip(rows, groupings, numbers, strict=True):
         own, known = number[grouping.codes], home[code]
         if np.any((known >= 0) & (known != own)):

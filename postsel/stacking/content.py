@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from postsel.adapters.rows import Rows, at_one_precision, plain
+from postsel.adapters.rows import Rows, at_one_precision, has_fractions, plain, spread_of_rows
 from postsel.arrays import Ints, Mask
-from postsel.stacking.evidence import has_fractions, is_outcome
+from postsel.stacking.evidence import is_outcome
+from postsel.stacking.labels import code_count
 
 _PROBES = 24
 # Rows that repeat within a fit show how many more would pair across fits by chance.
@@ -94,7 +95,7 @@ def _join(table: np.ndarray, columns: Mask) -> Ints:
 
 
 def _counts(parts: list[Ints]) -> Ints:
-    size = max(int(part.max()) for part in parts) + 1
+    size = code_count(parts)
     return np.array([np.bincount(part, minlength=size) for part in parts])
 
 
@@ -135,7 +136,7 @@ def _agreements(few: np.ndarray, many: np.ndarray, kept: Mask) -> list[Mask]:
     if len(few) <= _BY_CHANCE:
         return []
     found = []
-    for row in few[np.linspace(0, len(few) - 1, min(len(few), _PROBES)).astype(np.intp)]:
+    for row in few[spread_of_rows(len(few), _PROBES)]:
         equal = (many == row) & kept
         surprise = np.log(len(many) / np.maximum(equal.sum(axis=0), 1))
         found.append(equal[np.argmax(equal @ surprise)])

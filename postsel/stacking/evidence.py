@@ -8,7 +8,14 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from postsel.adapters.rows import Rows, is_default, plain, same_values
+from postsel.adapters.rows import (
+    Rows,
+    has_fractions,
+    is_default,
+    plain,
+    same_values,
+    spread_of_rows,
+)
 from postsel.arrays import Ints
 from postsel.errors import listing
 from postsel.stacking.labels import label_kind
@@ -37,7 +44,7 @@ def compare_rows(first: Rows, second: Rows, here: Ints, there: Ints, by_label: b
         assert first.frame_rows is not None and second.frame_rows is not None
         if np.array_equal(first.frame_rows[here], second.frame_rows[there]):
             return Verdict("same")
-    some = np.linspace(0, len(here) - 1, min(len(here), _ROWS_COMPARED)).astype(np.intp)
+    some = spread_of_rows(len(here), _ROWS_COMPARED)
     everywhere, here, there = here, here[some], there[some]
     if not by_label and _labels_differ(first, second, here, there):
         return Verdict("different", "the paired rows have different index labels")
@@ -127,11 +134,6 @@ def _is_fingerprint(values: np.ndarray) -> bool:
     ordered = np.sort(values)  # far quicker than hashing a million distinct numbers
     distinct = 1 + np.count_nonzero(ordered[1:] != ordered[:-1])
     return bool(distinct > max(_DISTINCT * len(values), _BY_DESIGN))
-
-
-def has_fractions(values: np.ndarray) -> bool:
-    """Whether a `plain` array holds numbers that are not whole, unlike labels and counters."""
-    return values.dtype == float and bool(np.any(np.abs(np.modf(values)[0]) > 0))
 
 
 def _is_rescaled(first: np.ndarray, second: np.ndarray) -> bool:

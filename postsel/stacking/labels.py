@@ -1,6 +1,6 @@
 """Number the labels of several fits on one common, sorted list."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -49,6 +49,11 @@ def common_codes(indexes: Sequence[pd.Index]) -> list[Ints]:
     own, *others = np.split(codes, np.cumsum([len(index) for index in distinct])[:-1])
     remaining = iter(others)
     return [own if repeat else next(remaining) for repeat in repeats]
+
+
+def code_count(codes: Iterable[Ints]) -> int:
+    """One more than the highest code in any fit."""
+    return max(int(own.max()) for own in codes) + 1
 
 
 def _level_codes(indexes: list[pd.Index], level: int) -> Ints:

@@ -11,7 +11,7 @@ from postsel.arrays import Floats, Ints
 from postsel.errors import warn
 from postsel.stacking.clusters import ClusterMatcher, ClusterMismatchError
 from postsel.stacking.evidence import common_identifier
-from postsel.stacking.labels import common_codes, label_kind
+from postsel.stacking.labels import code_count, common_codes, label_kind
 from postsel.stacking.observations import match_rows
 
 
@@ -42,7 +42,7 @@ class Term:
     @property
     def size(self) -> int:
         """One more than the highest unit."""
-        return max(int(units.max()) for units in self.units) + 1
+        return code_count(self.units)
 
 
 def own_terms(estimator: Estimator, n_rows: int) -> list[Term]:
@@ -64,7 +64,7 @@ def cluster_terms_of(ways: list[list[Ints]]) -> list[Term]:
 
 def _cross(outer: list[Ints], inner: list[Ints]) -> tuple[list[Ints], Ints]:
     """Number the pairs of codes in sorted order; also give the outer code of each pair."""
-    width = Term(inner).size
+    width = code_count(inner)
     pairs, units = np.unique(
         np.concatenate(outer) * width + np.concatenate(inner), return_inverse=True
     )
@@ -90,7 +90,7 @@ def _same_units(
     labels: Sequence[Hashable], samples: Sequence[Rows], codes: list[Ints]
 ) -> str | None:
     """Data in long form give one person a row for each outcome, under different labels."""
-    in_first = np.zeros(Term(codes).size, dtype=bool)
+    in_first = np.zeros(code_count(codes), dtype=bool)
     in_first[codes[0]] = True
     for label, rows, code in zip(labels[1:], samples[1:], codes[1:], strict=True):
         if not in_first[code].any() and (name := common_identifier(samples[0], rows)) is not None:

@@ -11,7 +11,7 @@ from postsel.arrays import Ints
 from postsel.errors import listing
 from postsel.stacking.content import ContentMatch, match_content
 from postsel.stacking.evidence import compare_rows
-from postsel.stacking.labels import common_codes, in_level_order, label_kind
+from postsel.stacking.labels import code_count, common_codes, in_level_order, label_kind
 
 REMEDY = (
     "Keep the original index when you take subsamples (no reset_index, no arrays), or name a "
@@ -87,7 +87,7 @@ def _verify(
     labels: Sequence[Hashable], samples: Sequence[Rows], codes: list[Ints], how: str
 ) -> str | None:
     """Compare each row with its first appearance; raise on a conflict, return any doubt."""
-    owner = np.full(max(int(code.max()) for code in codes) + 1, -1)
+    owner = np.full(code_count(codes), -1)
     place = np.empty_like(owner)
     doubt = None
     for number, (rows, code) in enumerate(zip(samples, codes, strict=True)):

@@ -8,6 +8,7 @@ import numpy as np
 
 from postsel.adapters.record import UnstackableError, sorted_codes
 from postsel.arrays import Floats, Ints
+from postsel.stacking.labels import code_count
 from postsel.stacking.member import Member
 
 
@@ -43,7 +44,7 @@ class Resampling:
     def tested(self, n_tested: int) -> tuple[list[Member], list[Ints], int]:
         """The members among the first effects, their units in canonical order, and how many."""
         chosen = [i for i, member in enumerate(self.members) if member.places[0] < n_tested]
-        used = np.zeros(max(int(self.units[i].max()) for i in chosen) + 1, dtype=bool)
+        used = np.zeros(code_count(self.units[i] for i in chosen), dtype=bool)
         for i in chosen:
             used[self.units[i]] = True
         order = np.flatnonzero(used)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 
+from postsel.effects.naming import parts
 from postsel.errors import listing
 from postsel.inference import Inference
 from postsel.settings import Settings
@@ -44,7 +45,7 @@ def collect(results: Results, intervals: IntervalOptions, panels: bool = False) 
                 "PostSelection(...).fit() returns."
             )
     if isinstance(given, Mapping):
-        labels = [key if isinstance(key, tuple) else (key,) for key in keyed]
+        labels = [parts(key) for key in keyed]
     else:
         labels = _default_labels([result.settings for result in given], intervals, panels)
     if len({len(key) if isinstance(key, tuple) else None for key in keyed}) > 1 or () in labels:

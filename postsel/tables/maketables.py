@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from postsel.effects.naming import parts
 from postsel.inference import Inference
 from postsel.tables import notes
 from postsel.tables.collection import sidedness
@@ -29,8 +30,7 @@ def coef_table(result: Inference) -> pd.DataFrame:
     tested = set(result.selected.index)
     names = []
     for key in table.index:
-        levels = key if isinstance(key, tuple) else (key,)
-        name = ", ".join(str(level) for level in levels if level != "")
+        name = ", ".join(str(level) for level in parts(key) if level != "")
         names.append(name if key in tested else f"{name} (not tested)")
     return table.set_axis(pd.Index(names, name="Coefficient", dtype=object))
 

@@ -74,8 +74,8 @@ def _name_group(group: list[Entry], entries: Sequence[Entry], labels: Labels) ->
         values = dict.fromkeys(entry.label[level] for entry in group)
         fits = sum(entry.label[level] in values for entry in entries) == len(group)
         if fits and "" not in values:
-            return join(", ", labels.each(values))
-    return join("; ", (join(", ", labels.each(entry.label)) for entry in group))
+            return labels.joined(values)
+    return join("; ", (labels.joined(entry.label) for entry in group))
 
 
 def procedure_note(entries: Sequence[Entry], intervals: IntervalOptions, labels: Labels) -> Text:
@@ -128,7 +128,7 @@ def interval_notes(
         sides = dict(zip(entry.effects, alternatives, strict=False))  # targets come last
         clauses = []
         for side, direction in _DIRECTIONS.items():
-            names = [join(", ", labels.each(name)) for name in sides if sides[name] == side]
+            names = [labels.joined(name) for name in sides if sides[name] == side]
             if names:
                 which = join("; ", names) if len(names) <= 6 else counted(len(names), "effect")
                 clauses.append(phrase(f"for {direction} (", which, ")"))
@@ -169,7 +169,7 @@ def interval_notes(
             return None
         return phrase(
             "The hybrid interval for ",
-            join("; ", (join(", ", labels.each(name)) for name in short)),
+            join("; ", (labels.joined(name) for name in short)),
             " is short because its statistic is almost on the boundary, not because it is precise.",
         )
 
@@ -199,7 +199,7 @@ def wide_interval_note(
     ratio, entry, name = max(wide, key=lambda item: item[0])
     diagnostics = entry.result.diagnostics()
     found = diagnostics.iloc[diagnostics.index.get_loc(entry.effects[name].key)]
-    subject = join(", ", labels.each(name))
+    subject = labels.joined(name)
     if len(entries) > 1:
         subject = phrase(subject, " (", _name_group([entry], entries, labels), ")")
     length = "unbounded"
@@ -213,5 +213,5 @@ def wide_interval_note(
         if cause is None or cause == name:
             parts.append("the outcome of the test")
         else:
-            parts += ["the outcome of the test for ", join(", ", labels.each(cause))]
+            parts += ["the outcome of the test for ", labels.joined(cause)]
     return [phrase(*parts, ".")]

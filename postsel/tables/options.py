@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from postsel.errors import check_choice, check_flag, check_rate, suggest
 from postsel.tables.content import Content
-from postsel.tables.markup import Latex, Text, to_text
+from postsel.tables.markup import Latex, Phrase, Text, join, to_text
 
 UNCONDITIONAL = "Unconditional"
 KIND_TITLES = {
@@ -85,6 +85,10 @@ class Labels:
     def each(self, names: Iterable[Hashable]) -> tuple[Text, ...]:
         """The text for each level of a name."""
         return tuple(map(self, names))
+
+    def joined(self, names: Iterable[Hashable]) -> Phrase:
+        """The levels of a name in one phrase, for a note, a legend or an axis."""
+        return join(", ", self.each(names))
 
     def headings(self, names: Iterable[Hashable]) -> tuple[Text, ...]:
         """Like `each`, but a key that also names an effect, such as "t", is left to the effect."""

@@ -14,9 +14,9 @@ from linearmodels import PanelOLS
 from scipy import stats
 
 from postsel.adapters import open_fits
-from postsel.bootstrap.multiplier import WEIGHTS, choose_scheme, multiplier_draws
+from postsel.bootstrap.multiplier import choose_scheme, multiplier_draws
 from postsel.bootstrap.statistics import studentise
-from postsel.bootstrap.weights import Multipliers
+from postsel.bootstrap.weights import WEIGHTS, Multipliers
 from postsel.stacking import stack_fits
 from tests.adapters.catalogue import MODELS
 from tests.stacking.designs import ols, simulate_panel, stack
