@@ -1,7 +1,5 @@
 """What can be passed as results: containers, column types, other models, and bad input."""
 
-import subprocess
-import sys
 from types import SimpleNamespace
 
 import linearmodels as lm
@@ -21,12 +19,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:The design matrix is rank-defici
 
 DATA = simulate_panel(6)
 FULL = DATA.dropna().reset_index(drop=True)
-
-
-def test_no_modelling_or_plotting_library_is_imported_with_the_package():
-    code = "import postsel, sys; print(*{name.split('.')[0] for name in sys.modules})"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"statsmodels", "linearmodels", "pyfixest", "matplotlib"} & set(loaded)
 
 
 def test_labels_are_keys_or_outcomes_numbered_where_they_repeat():

@@ -1,16 +1,11 @@
 """The bootstrap Romano-Wolf test through the public interface."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
-import statsmodels.formula.api as smf
 
 from postsel import PostSelection
 from tests.stacking.designs import ols, simulate_panel
-
-PRINTED = Path(__file__).parents[2] / "replication" / "published" / "karlan_list_outcomes.csv"
 
 
 def test_the_summary_names_the_scheme_and_units_do_not_matter():
@@ -55,27 +50,3 @@ def test_family_wise_error_rate_holds_when_outcomes_are_missing_on_different_row
     assert abs(romano_wolf - level) < margin
     # The simulation can tell: ignoring the multiplicity, or the correlation, falls outside.
     assert bonferroni < level - margin < level + margin < unadjusted
-
-
-def test_karlan_list_matches_the_printed_cells_within_bootstrap_noise(karlan_list_path):
-    data = pd.read_csv(karlan_list_path)
-    data["matched"] = data.amount * (1 + data.ratio)
-    printed = pd.read_csv(PRINTED)
-    outcomes = dict(
-        zip(printed.outcome.unique(), ("gave", "amount", "matched", "amountchange"), strict=True)
-    )
-    control = data[data.treatment == 0]
-    model = PostSelection(
-        {
-            label: smf.ols(f"{y} ~ treatment", data).fit(cov_type="HC1")
-            for label, y in outcomes.items()
-        },
-        "treatment",
-        scale=[control.gave.std()] + [control.amount.std()] * 3,
-    )
-    for condition, cells in printed[printed.method == "romano-wolf"].groupby("condition"):
-        result = model.fit("romano-wolf", level=0.10, condition=condition, rng=0)
-        assert list(result.params.index) == list(cells.outcome) == list(outcomes)[:3]
-        found = np.column_stack([result.params, result.conf_int(0.10, joint=True)])
-        # These cells move by about 0.005 from seed to seed, as the printed ones will have.
-        np.testing.assert_allclose(found, cells[["estimate", "lower", "upper"]], atol=0.01)

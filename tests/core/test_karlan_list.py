@@ -1,8 +1,9 @@
-"""The printed Holm and Bonferroni columns of the four-outcome table, from the microdata."""
+"""The printed columns of the four-outcome table, from the microdata."""
 
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
@@ -19,15 +20,25 @@ OUTCOMES = {
 }
 
 
-@pytest.fixture(scope="module", params=["separate fits", "long regression"])
-def model(request, karlan_list_path):
-    data = pd.read_csv(karlan_list_path)
-    data["matched"] = data.amount * (1 + data.ratio)
+@pytest.fixture(scope="module")
+def data(karlan_list_path):
+    return pd.read_csv(karlan_list_path).assign(matched=lambda d: d.amount * (1 + d.ratio))
+
+
+@pytest.fixture(scope="module")
+def scale(data):
     control = data[data.treatment == 0]
-    scale = [control.gave.std()] + [control.amount.std()] * 3
-    if request.param == "separate fits":
-        fits = [smf.ols(f"{y} ~ treatment", data).fit(cov_type="HC1") for y in OUTCOMES]
-        return PostSelection(fits, "treatment", scale=scale, labels=OUTCOMES)
+    return [control.gave.std()] + [control.amount.std()] * 3
+
+
+@pytest.fixture(scope="module")
+def separate_fits(data, scale):
+    fits = [smf.ols(f"{y} ~ treatment", data).fit(cov_type="HC1") for y in OUTCOMES]
+    return PostSelection(fits, "treatment", scale=scale, labels=OUTCOMES)
+
+
+@pytest.fixture(scope="module")
+def long_regression(data, scale):
     long = data.reset_index().melt(["index", "treatment"], list(OUTCOMES), "k", "y")
     long["k"] = pd.Categorical(long.k, list(OUTCOMES))
     fit = smf.ols("y ~ 0 + k + k:treatment", long).fit(
@@ -38,10 +49,21 @@ def model(request, karlan_list_path):
 
 @pytest.mark.parametrize("condition", ["equal", "superset"])
 @pytest.mark.parametrize("method", ["holm", "bonferroni"])
-def test_printed_columns(model, method, condition):
+@pytest.mark.parametrize("route", ["separate_fits", "long_regression"])
+def test_printed_columns(request, route, method, condition):
     printed = pd.read_csv(PRINTED, index_col="outcome")
     printed = printed[(printed.method == method) & (printed.condition == condition)]
-    res = model.fit(method, level=0.1, condition=condition)
+    res = request.getfixturevalue(route).fit(method, level=0.1, condition=condition)
     assert res.params.index.tolist() == printed.index.tolist()
     assert_allclose(res.params, printed.estimate, rtol=0, atol=0.0015)
     assert_allclose(res.conf_int(0.1, joint=True), printed[["lower", "upper"]], rtol=0, atol=0.0015)
+
+
+def test_romano_wolf_matches_the_printed_cells_within_bootstrap_noise(separate_fits):
+    printed = pd.read_csv(PRINTED)
+    for condition, cells in printed[printed.method == "romano-wolf"].groupby("condition"):
+        result = separate_fits.fit("romano-wolf", level=0.10, condition=condition, rng=0)
+        assert list(result.params.index) == list(cells.outcome) == list(OUTCOMES.values())[:3]
+        found = np.column_stack([result.params, result.conf_int(0.10, joint=True)])
+        # These cells move by about 0.005 from seed to seed, as the printed ones will have.
+        assert_allclose(found, cells[["estimate", "lower", "upper"]], atol=0.01)

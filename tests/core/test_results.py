@@ -120,7 +120,8 @@ def test_import_leaves_heavy_and_optional_libraries_alone():
     code = "import sys, postsel; print(*sorted({name.split('.')[0] for name in sys.modules}))"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "postsel" in loaded
-    assert not {"linearmodels", "pyfixest", "matplotlib", "joblib", "maketables"} & set(loaded)
+    heavy = {"statsmodels", "linearmodels", "pyfixest", "matplotlib", "joblib", "maketables"}
+    assert not heavy & set(loaded)
 
 
 def test_a_missing_extra_names_the_command_that_installs_it(monkeypatch):

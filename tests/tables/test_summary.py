@@ -1,6 +1,4 @@
 import re
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -115,8 +113,3 @@ def test_a_notebook_shows_the_summary():
     assert Html(result._repr_html_()).rows[:-1] == read_html(result.summary()).rows[:-1]
     assert "Earnings" in Html(result._repr_html_()).text
     assert "2 of 4 significant" in repr(result)
-
-
-def test_importing_postsel_leaves_the_extras_alone():
-    code = "import sys, postsel; sys.exit(bool({'matplotlib', 'maketables'} & set(sys.modules)))"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
