@@ -13,9 +13,9 @@ from postsel.effects.families import with_families
 from postsel.effects.from_estimates import effects_from_estimates
 from postsel.effects.from_fits import effects_from_fits
 from postsel.effects.record import Effects
+from postsel.effects.reliability.effective import cluster_table
 from postsel.effects.stacked import NamedEffects
 from postsel.inference import options
-from postsel.inference.clusters.effective import cluster_table
 from postsel.inference.intervals.student import require_degrees_of_freedom
 from postsel.inference.named import next_reps
 from postsel.inference.report import describe, warn_of

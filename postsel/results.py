@@ -13,6 +13,7 @@ from postsel.tables import maketables
 from postsel.tables.entries import read_entry
 from postsel.tables.notes import check_auto_notes
 from postsel.tables.options import IntervalOptions, Labels, Wording, annotate
+from postsel.tables.presentation import Presentation
 from postsel.tables.summary import summary_content
 from postsel.tables.table import Table
 from postsel.util.checks import check_count, check_flag
@@ -37,6 +38,7 @@ class PostSelectionResults(Inference):
     """
 
     model: "PostSelection"
+    presentation: Presentation = Presentation()
 
     @with_pointers
     def summary(

@@ -14,12 +14,12 @@ from postsel.adapters.linearmodels_iv import open_iv
 from postsel.adapters.linearmodels_panel import open_panel
 from postsel.adapters.linearmodels_system import open_system
 from postsel.adapters.pyfixest_models import open_pyfixest
-from postsel.adapters.record import Fit
+from postsel.adapters.record import Adapter
 from postsel.adapters.statsmodels_models import open_statsmodels
 
-__all__ = ["Fit", "open_fits"]
+__all__ = ["Adapter", "open_fits"]
 
-_ADAPTERS: dict[str, Callable[[Any], Fit | list[Fit]]] = {
+_ADAPTERS: dict[str, Callable[[Any], Adapter | list[Adapter]]] = {
     "statsmodels.": open_statsmodels,
     "linearmodels.panel.": open_panel,
     "linearmodels.iv.": open_iv,
@@ -28,7 +28,7 @@ _ADAPTERS: dict[str, Callable[[Any], Fit | list[Fit]]] = {
 }
 
 
-def open_fits(results: Any) -> list[Fit]:
+def open_fits(results: Any) -> list[Adapter]:
     """Open one result, a sequence or mapping of them, or a pyfixest multiple estimation.
 
     Labels are the keys of a mapping, and otherwise the dependent variables, told apart by
@@ -48,8 +48,8 @@ def open_fits(results: Any) -> list[Fit]:
     return fits
 
 
-def _open(result: Any) -> list[Fit]:
-    if isinstance(result, Fit):  # the command's own regressions
+def _open(result: Any) -> list[Adapter]:
+    if isinstance(result, Adapter):  # the command's own regressions
         return [result]
     module = type(result).__module__
     for prefix, adapter in _ADAPTERS.items():
@@ -59,7 +59,7 @@ def _open(result: Any) -> list[Fit]:
     return [ReportedFit(result)]
 
 
-def _open_as(label: Any, result: Any) -> list[Fit]:
+def _open_as(label: Any, result: Any) -> list[Adapter]:
     try:
         fits = _open(result)
     except TypeError as error:
@@ -71,7 +71,7 @@ def _open_as(label: Any, result: Any) -> list[Fit]:
     return fits
 
 
-def _number_repeats(fits: list[Fit]) -> None:
+def _number_repeats(fits: list[Adapter]) -> None:
     variants = {(fit.label, fit.variant) for fit in fits}
     kinds = Counter(label for label, _ in variants)
     for fit in fits:

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import stats
 
 from postsel.adapters.grouping import Grouping
-from postsel.adapters.record import Fit, UnstackableError
-from postsel.adapters.scores import decompose
+from postsel.adapters.record import Adapter, UnstackableError
 from postsel.errors import warn
+from postsel.regression.least_squares import decompose
 from postsel.util.arrays import Floats, Ints
 
 # The most, in standard errors, that one more Newton step may move a converged estimate.
@@ -26,7 +26,7 @@ class Equations:
         How fast each residual falls with each coefficient.
     """
 
-    fit: Fit
+    fit: Adapter
     instruments: Floats
     slopes: Floats
     residuals: Floats
@@ -70,7 +70,7 @@ def rows_by_group(groups: Grouping) -> list[Ints]:
     return np.split(order, np.cumsum(np.bincount(groups.codes))[:-1])
 
 
-def rests_on_one_cluster(fit: Fit) -> UnstackableError:
+def rests_on_one_cluster(fit: Adapter) -> UnstackableError:
     """The error for a jackknife that is not defined."""
     return fit.unstackable(
         "has a jackknife covariance, but a coefficient that was asked for cannot be estimated "
@@ -78,7 +78,7 @@ def rests_on_one_cluster(fit: Fit) -> UnstackableError:
     )
 
 
-def solved(fit: Fit, influence: Floats) -> Floats:
+def solved(fit: Adapter, influence: Floats) -> Floats:
     """Pass on influence rows that add up to zero, as they do at the estimates."""
     if not np.all(np.abs(influence.sum(axis=0)) <= _CONVERGED * np.linalg.norm(influence, axis=0)):
         raise fit.unstackable(
@@ -89,7 +89,7 @@ def solved(fit: Fit, influence: Floats) -> Floats:
 
 
 def quantile_influence(
-    fit: Fit, design: Floats, residuals: Floats, quantile: float, columns: Ints
+    fit: Adapter, design: Floats, residuals: Floats, quantile: float, columns: Ints
 ) -> Floats:
     """Those of Parente and Santos Silva (2016): Powell's density, Hall and Sheather's bandwidth.
 

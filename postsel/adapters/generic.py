@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import stats
 
 from postsel.adapters.grouping import Grouping
-from postsel.adapters.record import ALONE, Estimator, Fit, as_reported
+from postsel.adapters.record import ALONE, Adapter, CovarianceType, as_reported
 from postsel.adapters.rows import Rows
-from postsel.adapters.scores import Scores
 from postsel.errors import warn
+from postsel.regression.least_squares import Scores
 from postsel.util.arrays import Floats, Ints
 
 
@@ -29,7 +29,7 @@ def coefficient_names(names: Iterable[Any]) -> tuple[str, ...]:
     return tuple(":".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in names)
 
 
-class ReportedFit(Fit):
+class ReportedFit(Adapter):
     """A fit of which only the reported figures are known."""
 
     def __init__(self, result: Any) -> None:
@@ -84,7 +84,7 @@ class ReportedFit(Fit):
         """The covariance as reported."""
         return self._cov
 
-    def estimator(self) -> Estimator:
+    def covariance_type(self) -> CovarianceType:
         """Known by name only."""
         detail = self._cov_type if isinstance(self._cov_type, str) else None
         return as_reported(detail, obstacle=self._obstacle())

@@ -84,13 +84,6 @@ def without_missing_codes(values: Any) -> Any:
     return np.where([isinstance(value, StataMissingValue) for value in values], None, values)
 
 
-def nests(inner: Ints, outer: np.ndarray) -> bool:
-    """Whether each group of ``inner`` lies within a single group of ``outer``."""
-    home = np.empty(inner.max() + 1, dtype=outer.dtype)
-    home[inner] = outer
-    return bool(np.array_equal(home[inner], outer))
-
-
 def cluster_terms(clusters: tuple[Grouping, ...]) -> tuple[Grouping, ...]:
     """The groupings summed over: one, or two and their intersection."""
     return clusters if len(clusters) == 1 else (*clusters, clusters[0].crossed(clusters[1]))

@@ -10,15 +10,15 @@ import pandas as pd
 
 from postsel.adapters.generic import coefficient_names
 from postsel.adapters.grouping import Grouping
-from postsel.adapters.record import Fit, Untransformed
-from postsel.adapters.scores import decompose, undetermined
+from postsel.adapters.record import Adapter, Untransformed
+from postsel.regression.least_squares import decompose, undetermined
 from postsel.util.arrays import Floats, Ints
 
 # The names linearmodels makes up for arrays, which say nothing about what they hold.
 _MADE_UP = re.compile(r"(Dep|Exog|dependent|exog|endog|instruments)(\.\d+)?|\d+")
 
 
-class LinearmodelsFit(Fit):
+class LinearmodelsFit(Adapter):
     """A single-equation linearmodels result."""
 
     def __init__(self, result: Any, outcome: Hashable, debiased: bool) -> None:

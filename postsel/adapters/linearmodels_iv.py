@@ -14,8 +14,8 @@ from postsel.adapters.linearmodels_common import (
     variables_of,
 )
 from postsel.adapters.record import (
-    Estimator,
-    Fit,
+    Adapter,
+    CovarianceType,
     Kernel,
     Untransformed,
     as_reported,
@@ -23,13 +23,13 @@ from postsel.adapters.record import (
     robust,
 )
 from postsel.adapters.rows import Rows
-from postsel.adapters.scores import Absorbed, LeastSquares, Moments, Scores, decompose
+from postsel.regression.least_squares import Absorbed, LeastSquares, Moments, Scores, decompose
 from postsel.util.arrays import Floats, Ints
 
 _MODELS = ("IV2SLS", "IVLIML", "IVGMM", "IVGMMCUE", "_OLS", "AbsorbingLS")
 
 
-def open_iv(result: Any) -> Fit:
+def open_iv(result: Any) -> Adapter:
     """The adapter for one result of `linearmodels.iv`."""
     known = type(getattr(result, "model", None)).__name__ in _MODELS
     return InstrumentedFit(result) if known else ReportedFit(result)
@@ -50,18 +50,18 @@ class InstrumentedFit(LinearmodelsFit):
     def _design(self) -> Floats:
         return np.asarray(self._cov.x, dtype=float)
 
-    def estimator(self) -> Estimator:
+    def covariance_type(self) -> CovarianceType:
         """Follow `linearmodels.iv.covariance`."""
         kind, options = self._result.cov_type.lower(), self._result.cov_config
         n, scale = len(self._cov.x), float(self._cov._scale)
         if kind.startswith(("unadjusted", "homo")):
-            return Estimator("classical", "classical", (scale / n,))
+            return CovarianceType("classical", "classical", (scale / n,))
         if kind.startswith(("robust", "hetero")):
             return robust("HC1" if self.use_t else "HC0", scale)
         if kind.startswith("kernel"):
             bandwidth = n - 2 if options["bandwidth"] is None else options["bandwidth"]
             kernel = Kernel(kernel_weights(options["kernel"], bandwidth, n))
-            return Estimator("kernel", "HAC", (scale,), kernel=kernel)
+            return CovarianceType("kernel", "HAC", (scale,), kernel=kernel)
         if options.get("clusters") is None:
             return as_reported(kind, replaceable=kind.startswith(("cluster", "one-way")))
         clusters = Grouping.of_columns(options["clusters"])

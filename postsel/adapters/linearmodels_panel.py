@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from postsel.adapters.generic import ReportedFit
-from postsel.adapters.grouping import Grouping, cluster_terms, nests
+from postsel.adapters.grouping import Grouping, cluster_terms
 from postsel.adapters.linearmodels_common import (
     LinearmodelsFit,
     group_debias,
@@ -15,8 +15,8 @@ from postsel.adapters.linearmodels_common import (
     variables_of,
 )
 from postsel.adapters.record import (
-    Estimator,
-    Fit,
+    Adapter,
+    CovarianceType,
     Kernel,
     Mixing,
     Untransformed,
@@ -25,13 +25,14 @@ from postsel.adapters.record import (
     robust,
 )
 from postsel.adapters.rows import Rows
-from postsel.adapters.scores import Absorbed, LeastSquares, Moments, Scores
+from postsel.regression.least_squares import Absorbed, LeastSquares, Moments, Scores
+from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints
 
 _MODELS = ("PanelOLS", "PooledOLS", "RandomEffects", "BetweenOLS", "FirstDifferenceOLS")
 
 
-def open_panel(result: Any) -> Fit:
+def open_panel(result: Any) -> Adapter:
     """The adapter for one result of `linearmodels.panel`."""
     kind = type(getattr(result, "model", None)).__name__
     if kind == "FamaMacBeth":
@@ -62,11 +63,11 @@ class PanelFit(LinearmodelsFit):
             return pd.Index(self._result._index, name=self._model.dependent.index.names[0])
         return self._result._index.set_names(self._model.dependent.index.names)
 
-    def estimator(self) -> Estimator:
+    def covariance_type(self) -> CovarianceType:
         """Follow `linearmodels.panel.covariance`."""
         cov, kind = self._cov, type(self._cov).__name__
         if kind == "HomoskedasticCovariance":
-            return Estimator("classical", "classical", (cov._scale / len(cov._x),))
+            return CovarianceType("classical", "classical", (cov._scale / len(cov._x),))
         if kind == "HeteroskedasticCovariance":
             return robust("HC1" if cov._debiased else "HC0", cov._scale)
         if kind == "ClusteredCovariance":
@@ -86,7 +87,7 @@ class PanelFit(LinearmodelsFit):
             name, kernel = "Driscoll-Kraay", Kernel(weights, periods)
         else:
             name, kernel = "panel HAC", Kernel(weights, periods, self._level(0))
-        return Estimator("kernel", name, (cov._scale,), kernel=kernel)
+        return CovarianceType("kernel", name, (cov._scale,), kernel=kernel)
 
     def _own_codes(self) -> Ints:
         return np.asarray(self._cov._clusters).reshape(len(self._cov._x), -1)
@@ -190,15 +191,15 @@ class FamaMacBethFit(PanelFit):
     def _factor(self, count: int) -> float:
         return count / max(count - self.use_t, 1)
 
-    def estimator(self) -> Estimator:
+    def covariance_type(self) -> CovarianceType:
         """The variance of the period estimates, with any lags."""
         cov, count = self._cov, self._periods.count
         factors = (self._factor(count),)
         if not cov.bandwidth:
             name = "Fama-MacBeth, clustered"
-            return Estimator("cluster", name, factors, (self._periods,), gaussian=True)
+            return CovarianceType("cluster", name, factors, (self._periods,), gaussian=True)
         kernel = Kernel(kernel_weights(cov._kernel, cov.bandwidth, count), self._periods)
-        return Estimator("kernel", "Fama-MacBeth HAC", factors, kernel=kernel)
+        return CovarianceType("kernel", "Fama-MacBeth HAC", factors, kernel=kernel)
 
     def clustered(self, clusters: tuple[Grouping, ...]) -> tuple[tuple[float, ...], float]:
         """Runs of periods, treated as the library treats periods."""

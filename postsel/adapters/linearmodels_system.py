@@ -8,13 +8,13 @@ from scipy import linalg
 from postsel.adapters.generic import ReportedFit
 from postsel.adapters.grouping import Grouping, cluster_terms
 from postsel.adapters.linearmodels_common import group_debias, kernel_weights, variables_of
-from postsel.adapters.record import Estimator, Fit, Kernel, Untransformed, as_reported
+from postsel.adapters.record import Adapter, CovarianceType, Kernel, Untransformed, as_reported
 from postsel.adapters.rows import Rows
-from postsel.adapters.scores import Moments
+from postsel.regression.least_squares import Moments
 from postsel.util.arrays import Floats, Ints
 
 
-def open_system(result: Any) -> Fit:
+def open_system(result: Any) -> Adapter:
     """The adapter for one result of `linearmodels.system`."""
     known = type(getattr(result, "model", None)).__name__ in ("SUR", "IV3SLS", "IVSystemGMM")
     return SystemFit(result) if known and hasattr(result, "equations") else ReportedFit(result)
@@ -25,30 +25,30 @@ class SystemFit(ReportedFit):
 
     def __init__(self, result: Any) -> None:
         super().__init__(result)
-        self._model, self._estimator = result.model, result._cov_estimator
+        self._model, self._covariance_type = result.model, result._cov_estimator
         self.label, self.nobs = "system", len(result.resids)  # its nobs adds up the equations
         widths = [design.shape[1] for design in self._model._wx]
         self._equation = np.repeat(np.arange(len(widths)), widths)
 
-    def estimator(self) -> Estimator:
+    def covariance_type(self) -> CovarianceType:
         """Follow `linearmodels.system.covariance`."""
-        kind = type(self._estimator).__name__.removeprefix("GMM").removesuffix("Covariance")
-        options = self._estimator.cov_config
+        kind = type(self._covariance_type).__name__.removeprefix("GMM").removesuffix("Covariance")
+        options = self._covariance_type.cov_config
         if kind == "Homoskedastic":
-            return Estimator("classical", "classical", gaussian=True)
+            return CovarianceType("classical", "classical", gaussian=True)
         if kind == "Kernel":
             weights = kernel_weights(options["kernel"], options["bandwidth"], self.nobs or 0)
-            return Estimator("kernel", "HAC", kernel=Kernel(weights))
+            return CovarianceType("kernel", "HAC", kernel=Kernel(weights))
         if kind == "Clustered" and (clusters := Grouping.of_columns(options["clusters"])):
             factors = self.clustered(clusters)[0]
-            return Estimator("cluster", "clustered", factors, clusters, gaussian=True)
+            return CovarianceType("cluster", "clustered", factors, clusters, gaussian=True)
         if kind in ("Heteroskedastic", "Clustered"):
-            return Estimator("robust", "heteroskedasticity-robust", gaussian=True)
+            return CovarianceType("robust", "heteroskedasticity-robust", gaussian=True)
         return as_reported(self._cov_type)
 
     def clustered(self, clusters: tuple[Grouping, ...]) -> tuple[tuple[float, ...], float]:
         """No factor but that of ``group_debias``; that of ``debiased`` is in the scores."""
-        debias = self._estimator.cov_config.get("group_debias", False)
+        debias = self._covariance_type.cov_config.get("group_debias", False)
         return tuple(group_debias(t) if debias else 1.0 for t in cluster_terms(clusters)), self.df
 
     def _moments(self) -> tuple[Floats, Floats]:
@@ -65,11 +65,11 @@ class SystemFit(ReportedFit):
                 [z * u[:, None] for z, u in zip(model._wz, residuals.T, strict=True)]
             )
             cross = linalg.block_diag(*(z.T @ x for z, x in zip(model._wz, model._wx, strict=True)))
-            weighted = np.linalg.solve(self._estimator._w, cross)
+            weighted = np.linalg.solve(self._covariance_type._w, cross)
             return moments @ weighted, cross.T @ weighted
         weights = np.eye(len(model._wx))
-        if self._estimator._gls:
-            weights = np.linalg.inv(self._estimator._sigma)
+        if self._covariance_type._gls:
+            weights = np.linalg.inv(self._covariance_type._sigma)
         projected = np.hstack(model._wxhat)
         slope = projected.T @ projected * weights[np.ix_(equation, equation)]
         return projected * (residuals @ weights)[:, equation], slope
@@ -77,7 +77,7 @@ class SystemFit(ReportedFit):
     def scores(self, columns: Ints) -> Moments:
         """The moments times their inverse slope, within any constraints."""
         moments, slope = self._moments()
-        constraints = self._estimator._constraints
+        constraints = self._covariance_type._constraints
         free = np.eye(len(slope)) if constraints is None else np.asarray(constraints.t)
         influence = moments @ (free @ np.linalg.solve(free.T @ slope @ free, free[columns].T))
         if self.use_t:  # debiased, by a factor that differs between equations

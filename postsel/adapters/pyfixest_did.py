@@ -15,11 +15,12 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from postsel.adapters.grouping import Grouping, cluster_terms, nests
+from postsel.adapters.grouping import Grouping, cluster_terms
 from postsel.adapters.pyfixest_fits import FixestFit
-from postsel.adapters.record import Estimator, Untransformed, as_reported
-from postsel.adapters.scores import LeastSquares, Moments
+from postsel.adapters.record import CovarianceType, Untransformed, as_reported
 from postsel.errors import warn
+from postsel.regression.least_squares import LeastSquares, Moments
+from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints, Mask
 
 # pyfixest finds fixed effects iteratively, to about six digits.
@@ -63,7 +64,7 @@ class TwoStageFit(FixestFit):
                 "one that ignores the first stage. Refit it, with did2s(cluster=...)."
             )
 
-    def estimator(self) -> Estimator:
+    def covariance_type(self) -> CovarianceType:
         """Clustered, without a small-sample factor."""
         detail = self._result._vcov_type_detail
         if self._first_stage is None:
@@ -75,7 +76,7 @@ class TwoStageFit(FixestFit):
         if self._clusters is None:
             obstacle = "does not have the covariance that did2s gave it; refit it"
             return as_reported(detail, obstacle=obstacle)
-        return Estimator(
+        return CovarianceType(
             "cluster", "two-stage, clustered", (1.0,), (self._clusters,), gaussian=True
         )
 

@@ -8,14 +8,14 @@ import pandas as pd
 
 from postsel.adapters.equations import quantile_influence
 from postsel.adapters.generic import coefficient_names
-from postsel.adapters.grouping import Grouping, cluster_terms, nests
+from postsel.adapters.grouping import Grouping, cluster_terms
 from postsel.adapters.pyfixest_columns import untransformed_of
 from postsel.adapters.pyfixest_jackknife import leave_out
 from postsel.adapters.pyfixest_rows import rows_of
 from postsel.adapters.record import (
     ALONE,
-    Estimator,
-    Fit,
+    Adapter,
+    CovarianceType,
     Kernel,
     Untransformed,
     as_reported,
@@ -23,14 +23,15 @@ from postsel.adapters.record import (
     robust,
 )
 from postsel.adapters.rows import Rows
-from postsel.adapters.scores import Absorbed, LeastSquares, Moments, Scores
+from postsel.regression.least_squares import Absorbed, LeastSquares, Moments, Scores
+from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints
 
 _MODELS = ("Feols", "Feiv", "Fepois", "Felogit", "Feprobit", "Fegaussian", "Quantreg")
 _METHODS = ("feols", "fepois", "feglm", "quantreg", "twfe", "saturated", "did2s")
 
 
-class FixestFit(Fit):
+class FixestFit(Adapter):
     """One pyfixest model. The library has no public access to anything but its tables."""
 
     def __init__(self, result: Any) -> None:
@@ -53,7 +54,7 @@ class FixestFit(Fit):
         """The covariance as reported."""
         return np.asarray(self._result._vcov, dtype=float)
 
-    def estimator(self) -> Estimator:
+    def covariance_type(self) -> CovarianceType:
         """Follow ``Feols.vcov``."""
         result, detail = self._result, self._result._vcov_type_detail
         factors = tuple(np.abs(np.ravel(result._ssc)).tolist())
@@ -65,7 +66,7 @@ class FixestFit(Fit):
         if detail == "CRV3" and clusters and self._kind in ("Feols", "Fepois"):
             return clustered(factors, clusters, jackknife=True)
         if detail == "iid" and factors:
-            return Estimator("classical", "classical", (factors[0] / (result._N - 1),))
+            return CovarianceType("classical", "classical", (factors[0] / (result._N - 1),))
         if detail in ("hetero", "HC1") or (detail in ("HC2", "HC3") and self._kind == "Feols"):
             return robust("HC1" if detail == "hetero" else detail, factors[0])
         if detail in ("NW", "DK") and hasattr(result, "_data"):
@@ -75,7 +76,7 @@ class FixestFit(Fit):
             name = "Driscoll-Kraay" if detail == "DK" else "HAC"
             if detail == "NW" and result._panel_id is not None:
                 name, panels = "panel HAC", Grouping.of(result._data[result._panel_id])
-            return Estimator("kernel", name, factors, kernel=Kernel(weights, periods, panels))
+            return CovarianceType("kernel", name, factors, kernel=Kernel(weights, periods, panels))
         if result._is_clustered and not clusters:  # a lean fit keeps only their number
             clusters = tuple(Grouping(np.arange(count), None) for count in result._G)
         return as_reported(detail, clusters, replaceable=detail in ("HC2", "HC3", "NW", "DK"))
@@ -162,12 +163,12 @@ class FixestQuantileFit(FixestFit):
         super().__init__(result)
         self.variant = f"q = {result._quantile:g}"
 
-    def estimator(self) -> Estimator:
+    def covariance_type(self) -> CovarianceType:
         """Only the clustered covariance is a sum over influence rows."""
         if self._result._is_clustered:
-            return replace(super().estimator(), gaussian=True)
+            return replace(super().covariance_type(), gaussian=True)
         name = f"quantile-regression ({self._result._vcov_type_detail})"
-        return Estimator("robust", name, model_based=True, gaussian=True)
+        return CovarianceType("robust", name, model_based=True, gaussian=True)
 
     def scores(self, columns: Ints) -> Scores:
         """See `quantile_influence`."""

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from postsel.adapters.equations import Equations, rests_on_one_cluster
-from postsel.adapters.grouping import Grouping, nests
-from postsel.adapters.record import Fit
-from postsel.adapters.scores import Absorbed, LeastSquares
+from postsel.adapters.grouping import Grouping
+from postsel.adapters.record import Adapter
+from postsel.regression.least_squares import Absorbed, LeastSquares
+from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints
 
 
-def leave_out(fit: Fit, result: Any, columns: Ints, clusters: Grouping) -> Floats:
+def leave_out(fit: Adapter, result: Any, columns: Ints, clusters: Grouping) -> Floats:
     """The estimates less those without each cluster."""
     scores = fit.scores(columns)
     if not isinstance(scores, LeastSquares):
@@ -25,7 +26,7 @@ def leave_out(fit: Fit, result: Any, columns: Ints, clusters: Grouping) -> Float
     return np.array([_shift(fit, scores, absorbed, np.flatnonzero(kept)) for kept in others])
 
 
-def _shift(fit: Fit, scores: LeastSquares, absorbed: Absorbed, kept: Ints) -> Floats:
+def _shift(fit: Adapter, scores: LeastSquares, absorbed: Absorbed, kept: Ints) -> Floats:
     """Effects that cut across clusters have to be projected out of the other rows anew."""
     from pyfixest.core.demean import demean
 
@@ -43,7 +44,7 @@ def _shift(fit: Fit, scores: LeastSquares, absorbed: Absorbed, kept: Ints) -> Fl
     return -(slopes * scale / lengths)[scores.columns]
 
 
-def _poisson_refits(fit: Fit, result: Any, columns: Ints, clusters: Grouping) -> Floats:
+def _poisson_refits(fit: Adapter, result: Any, columns: Ints, clusters: Grouping) -> Floats:
     from pyfixest import fepois
 
     if not hasattr(result, "_data"):

@@ -4,10 +4,10 @@ from typing import Any
 
 from postsel.adapters.pyfixest_did import TwoStageFit
 from postsel.adapters.pyfixest_fits import FixestFit, FixestQuantileFit
-from postsel.adapters.record import Fit
+from postsel.adapters.record import Adapter
 
 
-def open_pyfixest(result: Any) -> list[Fit]:
+def open_pyfixest(result: Any) -> list[Adapter]:
     """The adapters for one pyfixest result, or for each model of a multiple estimation."""
     kind = type(result).__name__
     if kind == "LPDID":
@@ -24,7 +24,7 @@ def open_pyfixest(result: Any) -> list[Fit]:
     return [_open(model) for model in models]
 
 
-def _open(model: Any) -> Fit:
+def _open(model: Any) -> Adapter:
     if model._method == "did2s":
         return TwoStageFit(model)
     return FixestQuantileFit(model) if type(model).__name__ == "Quantreg" else FixestFit(model)

@@ -7,9 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from postsel.adapters.grouping import Grouping, nests
+from postsel.adapters.grouping import Grouping
 from postsel.adapters.rows import Rows
-from postsel.adapters.scores import Scores
+from postsel.regression.least_squares import Scores
+from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints
 
 ALONE = "use it alone and without groups=, or pass independent=True if the fits share no data"
@@ -39,7 +40,7 @@ class Kernel:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimator:
+class CovarianceType:
     """How a fit's covariance is made from its influence rows.
 
     Attributes
@@ -85,28 +86,32 @@ def as_reported(
     clusters: tuple[Grouping, ...] = (),
     replaceable: bool = False,
     obstacle: str | None = None,
-) -> Estimator:
+) -> CovarianceType:
     """A covariance known by name only. It may hold anything, unless it is ``replaceable``."""
     name = "as reported by the fit" + (f" ({detail})" if detail else "")
     if obstacle is None:
         remedy = "pass groups= to cluster it" if replaceable else "refit it with a standard one"
         obstacle = f"has a covariance that postsel cannot rebuild ({detail}); {remedy}"
-    return Estimator("other", name, clusters=clusters, replaceable=replaceable, obstacle=obstacle)
+    return CovarianceType(
+        "other", name, clusters=clusters, replaceable=replaceable, obstacle=obstacle
+    )
 
 
 def clustered(
     factors: tuple[float, ...], clusters: tuple[Grouping, ...], jackknife: bool = False
-) -> Estimator:
+) -> CovarianceType:
     """The usual cluster-robust estimator, or the jackknife."""
     name = "jackknife, clustered" if jackknife else "clustered"
-    return Estimator("cluster", name, factors, clusters, jackknife=jackknife, gaussian=jackknife)
+    return CovarianceType(
+        "cluster", name, factors, clusters, jackknife=jackknife, gaussian=jackknife
+    )
 
 
-def robust(variant: str, factor: float, least_squares: bool = True) -> Estimator:
+def robust(variant: str, factor: float, least_squares: bool = True) -> CovarianceType:
     """A heteroskedasticity-robust estimator, HC0 to HC3."""
     power = {"HC2": 0.5, "HC3": 1.0}.get(variant, 0.0) if least_squares else 0.0
     name = f"heteroskedasticity-robust ({variant})"
-    return Estimator("robust", name, (factor,), leverage_power=power)
+    return CovarianceType("robust", name, (factor,), leverage_power=power)
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +152,7 @@ class Untransformed:
     aligned: bool = True
 
 
-class Fit(ABC):
+class Adapter(ABC):
     """One fitted model, whatever library made it.
 
     Attributes
@@ -180,7 +185,7 @@ class Fit(ABC):
         """The covariance of all coefficients, as reported."""
 
     @abstractmethod
-    def estimator(self) -> Estimator:
+    def covariance_type(self) -> CovarianceType:
         """How that covariance was estimated."""
 
     @abstractmethod
@@ -196,7 +201,7 @@ class Fit(ABC):
         """The factors and degrees of freedom the library would use with these clusters."""
 
     def jackknife(self, columns: Ints, clusters: Grouping) -> Floats:
-        """The estimates less those without each cluster, for a jackknife `Estimator`."""
+        """The estimates less those without each cluster, for a jackknife `CovarianceType`."""
         raise NotImplementedError
 
     def mixing(self) -> Mixing | None:

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from postsel.adapters.generic import coefficient_names
-from postsel.adapters.grouping import Grouping, cluster_terms, nests
+from postsel.adapters.grouping import Grouping, cluster_terms
 from postsel.adapters.record import (
     ALONE,
-    Estimator,
-    Fit,
+    Adapter,
+    CovarianceType,
     Kernel,
     Untransformed,
     as_reported,
@@ -18,9 +18,10 @@ from postsel.adapters.record import (
     robust,
 )
 from postsel.adapters.rows import Rows
-from postsel.adapters.scores import decompose
 from postsel.adapters.statsmodels_rows import rows_of
 from postsel.errors import warn
+from postsel.regression.least_squares import decompose
+from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints
 
 CONSTRAINED = (
@@ -32,7 +33,7 @@ _CLUSTERED = ("cluster", "cluster-crv3", "cluster-jk")
 _NOTABLE_INFLATION = 1.05
 
 
-def with_data(fit: Fit, model: Any) -> Any:
+def with_data(fit: Adapter, model: Any) -> Any:
     """The model, if it still has its data."""
     if model.exog is None or model.endog is None:
         raise fit.unstackable("has had its data removed by remove_data(); refit it")
@@ -48,7 +49,7 @@ def untransformed_of(model: Any, columns: Ints, weights: Any = None) -> Untransf
     return Untransformed(np.asarray(model.endog, dtype=float), model.exog[:, columns], weights)
 
 
-class StatsmodelsFit(Fit):
+class StatsmodelsFit(Adapter):
     """A fit with the covariance options of ``get_robustcov_results``."""
 
     _linear = False
@@ -77,13 +78,13 @@ class StatsmodelsFit(Fit):
         """The covariance as reported."""
         return np.asarray(self._result.cov_params(), dtype=float)
 
-    def estimator(self) -> Estimator:
+    def covariance_type(self) -> CovarianceType:
         """Follow ``get_robustcov_results``."""
         kind = self._cov_type
         if kind == "nonrobust":
-            return Estimator("classical", "classical", (1 / max(self._result.df_resid, 1),))
+            return CovarianceType("classical", "classical", (1 / max(self._result.df_resid, 1),))
         if kind in ("fixed scale", "fixed_scale"):
-            return Estimator("classical", "fixed-scale", model_based=True, gaussian=True)
+            return CovarianceType("classical", "fixed-scale", model_based=True, gaussian=True)
         if kind in ("hc0", "hc1", "hc2", "hc3"):
             # Outside least squares, statsmodels computes HC0 under all four names.
             factor = self._scaling
@@ -94,7 +95,7 @@ class StatsmodelsFit(Fit):
             clusters = self._clusters()
             return clustered(self._corrections(clusters)[0], clusters, kind != "cluster")
         if kind in ("hac", "hac-panel", "hac-groupsum") and self._n_rows is not None:
-            return self._kernel_estimator(self._n_rows, self._scaling)
+            return self._kernel_type(self._n_rows, self._scaling)
         return as_reported(kind)
 
     def _clusters(self) -> tuple[Grouping, ...]:
@@ -153,7 +154,7 @@ class StatsmodelsFit(Fit):
     def _cluster_factor(self, n: int, count: int) -> float:
         return count / max(count - 1, 1) * (n - 1) / max(n - len(self.estimates), 1)
 
-    def _kernel_estimator(self, n: int, factor: float) -> Estimator:
+    def _kernel_type(self, n: int, factor: float) -> CovarianceType:
         options, lags = self._options, self._options["maxlags"]
         if lags is None:
             lags = int(4 * (n / 100) ** (2 / 9))
@@ -177,7 +178,7 @@ class StatsmodelsFit(Fit):
             factor *= n / (n - len(self.estimates))
         elif correction in ("c", "clu", "cluster"):
             factor *= self._cluster_factor(n, count)
-        return Estimator("kernel", name, (factor,), kernel=kernel)
+        return CovarianceType("kernel", name, (factor,), kernel=kernel)
 
     def _plain_model(self) -> Any:
         """The model, provided that the result is its ordinary fit."""

@@ -10,10 +10,10 @@ from scipy import linalg, sparse
 
 from postsel.adapters.equations import Equations, solved
 from postsel.adapters.grouping import Grouping
-from postsel.adapters.record import ALONE, Estimator, Untransformed, as_reported
-from postsel.adapters.scores import Moments
+from postsel.adapters.record import ALONE, CovarianceType, Untransformed, as_reported
 from postsel.adapters.statsmodels_fits import CONSTRAINED, untransformed_of, with_data
 from postsel.adapters.statsmodels_others import EquationsFit
+from postsel.regression.least_squares import Moments
 from postsel.util.arrays import Floats, Ints
 
 
@@ -21,14 +21,14 @@ class GroupedFit(EquationsFit):
     """A model whose groups are its independent units."""
 
     @abstractmethod
-    def _estimator(self, groups: tuple[Grouping, ...]) -> Estimator: ...
+    def _covariance_type(self, groups: tuple[Grouping, ...]) -> CovarianceType: ...
 
-    def estimator(self) -> Estimator:
+    def covariance_type(self) -> CovarianceType:
         """By the model's groups. Crossed random effects are fitted as a single group."""
         groups = Grouping.of_columns(self._model.groups)
         if groups[0].count == 1:
             return as_reported(None, obstacle=f"has all its rows in one group; {ALONE}")
-        return self._estimator(groups)
+        return self._covariance_type(groups)
 
     def clustered(self, clusters: tuple[Grouping, ...]) -> tuple[tuple[float, ...], float]:
         """Clusters must hold whole groups."""
@@ -39,11 +39,11 @@ class GroupedFit(EquationsFit):
 class GeeFit(GroupedFit):
     """Generalised estimating equations, with any working correlation."""
 
-    def _estimator(self, groups: tuple[Grouping, ...]) -> Estimator:
+    def _covariance_type(self, groups: tuple[Grouping, ...]) -> CovarianceType:
         """Clustered by the model's groups; ``bias_reduced`` is a one-step jackknife."""
         kind = self._result.cov_type
         name = {"naive": "model-based, grouped", "bias_reduced": "bias-reduced, clustered"}
-        return Estimator(
+        return CovarianceType(
             "cluster",
             f"GEE {name.get(kind, 'robust, clustered')}",
             (self._scaling,),
@@ -114,9 +114,9 @@ class GeeFit(GroupedFit):
 class MixedFit(GroupedFit):
     """The fixed effects of a linear mixed model: GLS at the estimated variances."""
 
-    def _estimator(self, groups: tuple[Grouping, ...]) -> Estimator:
+    def _covariance_type(self, groups: tuple[Grouping, ...]) -> CovarianceType:
         name = "model-based, grouped"
-        return Estimator("cluster", name, clusters=groups, model_based=True, gaussian=True)
+        return CovarianceType("cluster", name, clusters=groups, model_based=True, gaussian=True)
 
     def scores(self, columns: Ints) -> Moments:
         """Each residual times its weight in the estimates."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from postsel.adapters.equations import solved
 from postsel.adapters.record import Untransformed
-from postsel.adapters.scores import Moments, decompose, undetermined
 from postsel.adapters.statsmodels_fits import StatsmodelsFit, untransformed_of
 from postsel.errors import warn
+from postsel.regression.least_squares import Moments, decompose, undetermined
 from postsel.util.arrays import Floats, Ints
 
 # With fewer spare cells than this, their residuals say little about a correlation.

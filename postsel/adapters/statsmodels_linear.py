@@ -8,9 +8,9 @@ from scipy.sparse import csgraph
 
 from postsel.adapters.equations import Equations
 from postsel.adapters.grouping import Grouping
-from postsel.adapters.record import Estimator, Mixing, Untransformed, as_reported
-from postsel.adapters.scores import LeastSquares, decompose, undetermined
+from postsel.adapters.record import CovarianceType, Mixing, Untransformed, as_reported
 from postsel.adapters.statsmodels_fits import CHANGED, StatsmodelsFit, untransformed_of
+from postsel.regression.least_squares import LeastSquares, decompose, undetermined
 from postsel.util.arrays import Floats, Ints
 
 
@@ -92,11 +92,11 @@ class GeneralisedFit(LinearFit):
     def _lost_rows(self) -> int:
         return getattr(self._model, "order", 0)
 
-    def estimator(self) -> Estimator:
+    def covariance_type(self) -> CovarianceType:
         """As for least squares on the whitened rows."""
         if self._lost_rows and self._cov_type.startswith(("cluster", "hac-")):
             return as_reported(self._cov_type, replaceable=self._cov_type == "cluster")
-        return replace(super().estimator(), gaussian=True)
+        return replace(super().covariance_type(), gaussian=True)
 
     def scores(self, columns: Ints) -> LeastSquares:
         """The whitened regression, with zeros for the rows that were used up."""

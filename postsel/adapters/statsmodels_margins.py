@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from postsel.adapters.grouping import Grouping
-from postsel.adapters.record import Estimator, Fit, Untransformed
+from postsel.adapters.record import Adapter, CovarianceType, Untransformed
 from postsel.adapters.rows import Rows
-from postsel.adapters.scores import Moments
 from postsel.adapters.statsmodels_others import OtherFit
+from postsel.regression.least_squares import Moments
 from postsel.util.arrays import Floats, Ints
 
 
 class MarginsFit(OtherFit):
     """The result of ``get_margeff``. As in its own covariance, the regressors count as fixed."""
 
-    def __init__(self, margins: Any, parent: Fit) -> None:
+    def __init__(self, margins: Any, parent: Adapter) -> None:
         super().__init__(margins)
         self._parent, self.nobs = parent, parent.nobs or len(self._model.endog)
         self._regressors = np.flatnonzero(self._model.exog.var(axis=0) != 0)
@@ -33,14 +33,14 @@ class MarginsFit(OtherFit):
         return result.margeff, result.margeff_cov, result.summary_frame().index
 
     @property
-    def _source(self) -> Fit:
+    def _source(self) -> Adapter:
         """The fit of the coefficients, under the label that messages should use."""
         self._parent.label = self.label
         return self._parent
 
-    def estimator(self) -> Estimator:
+    def covariance_type(self) -> CovarianceType:
         """That of the coefficients."""
-        return replace(self._source.estimator(), gaussian=True)
+        return replace(self._source.covariance_type(), gaussian=True)
 
     def clustered(self, clusters: tuple[Grouping, ...]) -> tuple[tuple[float, ...], float]:
         """As for the coefficients."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from postsel.adapters.record import Fit
+from postsel.adapters.record import Adapter
 from postsel.adapters.statsmodels_grouped import GeeFit, MixedFit
 from postsel.adapters.statsmodels_likelihood import LikelihoodFit
 from postsel.adapters.statsmodels_linear import GeneralisedFit, LinearFit
@@ -11,12 +11,12 @@ from postsel.adapters.statsmodels_margins import MarginsFit
 from postsel.adapters.statsmodels_others import OtherFit, QuantileFit, RobustFit
 
 # By exact class, since a subclass may estimate anything.
-_WITH_USUAL_OPTIONS: dict[str, Callable[[Any], Fit]] = {
+_WITH_USUAL_OPTIONS: dict[str, Callable[[Any], Adapter]] = {
     **dict.fromkeys(("OLS", "WLS"), LinearFit),
     **dict.fromkeys(("GLS", "GLSAR"), GeneralisedFit),
     **dict.fromkeys(("GLM", "Logit", "Probit", "Poisson", "NegativeBinomial"), LikelihoodFit),
 }
-_OTHERS: dict[str, Callable[[Any], Fit]] = {
+_OTHERS: dict[str, Callable[[Any], Adapter]] = {
     "GEE": GeeFit,
     "MixedLM": MixedFit,
     "QuantReg": QuantileFit,
@@ -24,7 +24,7 @@ _OTHERS: dict[str, Callable[[Any], Fit]] = {
 }
 
 
-def open_statsmodels(result: Any) -> Fit:
+def open_statsmodels(result: Any) -> Adapter:
     """The adapter for one statsmodels result."""
     if hasattr(result, "margeff_cov"):
         return MarginsFit(result, open_statsmodels(result.results))

@@ -7,11 +7,11 @@ import numpy as np
 from postsel.adapters.equations import Equations, quantile_influence, solved
 from postsel.adapters.generic import ReportedFit
 from postsel.adapters.grouping import Grouping, cluster_terms
-from postsel.adapters.record import Estimator, Untransformed
+from postsel.adapters.record import CovarianceType, Untransformed
 from postsel.adapters.rows import Rows
-from postsel.adapters.scores import Moments, decompose, undetermined
 from postsel.adapters.statsmodels_fits import CHANGED, CONSTRAINED, untransformed_of, with_data
 from postsel.adapters.statsmodels_rows import rows_of
+from postsel.regression.least_squares import Moments, decompose, undetermined
 from postsel.util.arrays import Floats, Ints
 
 
@@ -69,9 +69,9 @@ class QuantileFit(EquationsFit):
         super().__init__(result)
         self.variant = f"q = {result.q:g}"
 
-    def estimator(self) -> Estimator:
+    def covariance_type(self) -> CovarianceType:
         """Either ``vcov`` takes the density of the errors to be the same in every row."""
-        return Estimator("robust", "quantile-regression", model_based=True, gaussian=True)
+        return CovarianceType("robust", "quantile-regression", model_based=True, gaussian=True)
 
     def scores(self, columns: Ints) -> Moments:
         """See `quantile_influence`."""
@@ -88,9 +88,9 @@ class QuantileFit(EquationsFit):
 class RobustFit(EquationsFit):
     """An M-estimator. As in the library's own covariance, its scale is taken as known."""
 
-    def estimator(self) -> Estimator:
+    def covariance_type(self) -> CovarianceType:
         """Huber's formulas take the errors to be identically distributed."""
-        return Estimator("classical", "Huber's classical", gaussian=True)
+        return CovarianceType("classical", "Huber's classical", gaussian=True)
 
     def scores(self, columns: Ints) -> Moments:
         """The norm's own estimating equations."""

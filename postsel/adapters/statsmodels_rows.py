@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from postsel.adapters.grouping import nests
 from postsel.adapters.rows import (
     Rows,
     contains,
@@ -17,6 +16,7 @@ from postsel.adapters.rows import (
     same_values,
     spread_of_rows,
 )
+from postsel.regression.sums import nests
 from postsel.util.arrays import Ints
 
 # The column behind a dummy such as ``arm[T.cash]`` or ``C(arm, Treatment(2))[T.1]``.

@@ -4,16 +4,16 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from postsel.adapters.scores import LeastSquares
 from postsel.bootstrap.parts import Family
 from postsel.bootstrap.record import Draws
 from postsel.bootstrap.score import ScoreBootstrap
 from postsel.bootstrap.stream import DrawStream
 from postsel.bootstrap.weights import Multipliers
 from postsel.bootstrap.wild import WildBootstrap
-from postsel.stacking import JointEstimates
-from postsel.stacking.member import Member
-from postsel.stacking.resampling import Resampling
+from postsel.effects.stacking import JointEstimates
+from postsel.effects.stacking.member import Member
+from postsel.effects.stacking.resampling import Resampling
+from postsel.regression.least_squares import LeastSquares
 from postsel.util.arrays import Floats, Ints
 from postsel.util.checks import check_choice
 from postsel.util.tasks import run_tasks
@@ -45,7 +45,7 @@ def choose_scheme(joint: JointEstimates, requested: str, n_terms: int | None = N
     tested = [m for m in resampling.members if n_terms is None or m.places[0] < n_terms]
     obstacle = next(filter(None, map(_why_not_wild, tested)), None)
     if requested == "auto":
-        if any(member.estimator.gaussian for member in tested):
+        if any(member.covariance_type.gaussian for member in tested):
             return "gaussian"
         return "wild" if obstacle is None else "score"
     if requested != "score" and obstacle is not None:
@@ -59,7 +59,7 @@ def choose_scheme(joint: JointEstimates, requested: str, n_terms: int | None = N
 def _why_not_wild(member: Member) -> str | None:
     if not isinstance(member.scores, LeastSquares):
         return f"fit {member.label!r} is not a least-squares regression with fixed weights"
-    if member.estimator.jackknife:
+    if member.covariance_type.jackknife:
         return f"fit {member.label!r} has a jackknife covariance, which no draw recomputes"
     if member.by_row and member.scores.frequencies is not None:
         return f"the rows of fit {member.label!r} each stand for several observations"

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from postsel.adapters.scores import LeastSquares, decompose
 from postsel.bootstrap.parts import Parts
 from postsel.bootstrap.regression import Regression
 from postsel.bootstrap.variances import Residuals, sums_of_squares
 from postsel.bootstrap.weights import Weights
+from postsel.regression.least_squares import LeastSquares, decompose
 from postsel.util.arrays import Floats
 
 _RANK_TOLERANCE = 1e-12
@@ -23,7 +23,7 @@ class Direction:
 
     def __init__(self, fit: Regression, parts: Parts) -> None:
         self._mixture = np.ones(1)
-        if parts.member.estimator.kind == "classical":
+        if parts.member.covariance_type.kind == "classical":
             assert isinstance(parts.member.scores, LeastSquares)
             loadings = parts.member.scores.loadings()[:, : parts.weights.shape[1]]
             fit = replace(fit, spread=loadings @ decompose(loadings)[0])

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from postsel.stacking import JointEstimates
-from postsel.stacking.member import Member
-from postsel.stacking.resampling import Resampling
+from postsel.effects.stacking import JointEstimates
+from postsel.effects.stacking.member import Member
+from postsel.effects.stacking.resampling import Resampling
 from postsel.util.arrays import Floats, Ints
 
 

@@ -6,11 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from postsel.adapters.grouping import nests
-from postsel.adapters.scores import Absorbed, LeastSquares
-from postsel.bootstrap.absorbed import EffectSolver, dense_sums, sparse_sums
 from postsel.bootstrap.parts import Parts
-from postsel.stacking.member import sum_within
+from postsel.regression.absorb import EffectSolver, dense_sums, sparse_sums
+from postsel.regression.least_squares import Absorbed, LeastSquares
+from postsel.regression.sums import nests, sum_within
 from postsel.util.arrays import Floats, Ints
 
 # With fewer strata than this, ordinary columns are as quick as sums within strata.
@@ -50,10 +49,10 @@ class Regression:
         member, units, scores = parts.member, parts.units, parts.member.scores
         assert isinstance(scores, LeastSquares)
         loadings = spread = parts.combine(scores.loadings())
-        if member.estimator.kind == "classical":
+        if member.covariance_type.kind == "classical":
             spread = np.ones((len(units), 1))
-        elif member.estimator.leverage_power:
-            spread = spread * scores.inflation(member.estimator.leverage_power)[:, None]
+        elif member.covariance_type.leverage_power:
+            spread = spread * scores.inflation(member.covariance_type.leverage_power)[:, None]
         # Dividing by the sample's sum of squares carries over the library's small-sample factor.
         lengths = np.linalg.norm(
             sum_within(units, size, spread * scores.residuals[:, None]), axis=0

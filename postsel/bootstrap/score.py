@@ -5,7 +5,7 @@ import numpy as np
 from postsel.bootstrap.parts import Family
 from postsel.bootstrap.products import Totals
 from postsel.bootstrap.weights import Weights
-from postsel.stacking.member import sum_within
+from postsel.regression.sums import sum_within
 from postsel.util.arrays import Floats
 from postsel.util.memory import require_memory
 

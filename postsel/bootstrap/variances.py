@@ -14,7 +14,7 @@ import numpy as np
 from postsel.bootstrap.products import Paired
 from postsel.bootstrap.regression import Regression
 from postsel.bootstrap.weights import Weights
-from postsel.stacking.member import sum_within
+from postsel.regression.sums import sum_within
 from postsel.util.arrays import Floats
 from postsel.util.memory import require_memory
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from postsel.adapters.scores import LeastSquares
 from postsel.bootstrap.overlap import Direction, variance_of_sum
 from postsel.bootstrap.parts import Family, Parts
 from postsel.bootstrap.products import Paired, StratumProducts, Totals
@@ -18,6 +17,7 @@ from postsel.bootstrap.variances import (
     variance_form,
 )
 from postsel.bootstrap.weights import Weights
+from postsel.regression.least_squares import LeastSquares
 from postsel.util.arrays import Floats, Ints
 from postsel.util.memory import require_memory
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from postsel import __version__
+from postsel.errors import UsageError
 
 TABLE_FORMATS = (".tex", ".docx", ".xlsx", ".html", ".md", ".csv", ".txt")
 PLOT_FORMATS = (".pdf", ".png", ".svg", ".eps")
@@ -24,10 +25,6 @@ _ESTIMATES_EXAMPLE = """examples:
   postsel estimates effects.csv --keep "*:treat" --df 59 -o table.docx
   postsel estimates b.xlsx V.xlsx --keep "arm*" --method holm
 """
-
-
-class UsageError(ValueError):
-    """A mistake in the arguments, worded in terms of flags."""
 
 
 class _Parser(argparse.ArgumentParser):

@@ -7,10 +7,10 @@ import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 
-from postsel.cli.arguments import UsageError, parse
+from postsel.cli.arguments import parse
 from postsel.cli.messages import in_flags, say
-from postsel.cli.saving import check_outputs
-from postsel.errors import PostSelectionWarning
+from postsel.cli.outputs import check_outputs
+from postsel.errors import Note, PostSelectionWarning, UsageError
 from postsel.files.content import InputError
 
 
@@ -40,17 +40,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(options: Namespace) -> None:
     check_outputs(options)
-    from postsel.cli import estimates, regressions, report
+    from postsel.analysis import estimates, regressions
+    from postsel.cli import report
 
     said: set[str] = set()
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
         if str(message) not in said:
             said.add(str(message))
-            say("warning", in_flags(str(message), options))
+            if category is Note:
+                say("note", message)
+            else:
+                say("warning", in_flags(str(message), options))
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", PostSelectionWarning)
+        warnings.simplefilter("always", Note)
         warnings.showwarning = show
         prepare = regressions.prepare if options.command == "run" else estimates.prepare
         report.report(prepare(options), options)

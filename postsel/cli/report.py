@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,31 +9,17 @@ from typing import Any
 import pandas as pd
 
 import postsel
-from postsel.cli.arguments import LATEX_OPTIONS, REGRESSION_OPTIONS, UsageError, given
+from postsel.analysis.job import Job
+from postsel.analysis.sums import as_typed
+from postsel.cli.arguments import LATEX_OPTIONS, REGRESSION_OPTIONS, given
 from postsel.cli.messages import in_flags
-from postsel.cli.saving import save_all
-from postsel.cli.sums import as_typed
 from postsel.effects.naming import parts
+from postsel.errors import UsageError
+from postsel.files.saving import save_all
 from postsel.inference.named import origins
 from postsel.rules import find_procedure
 from postsel.tables.formats.csv import inert
 from postsel.tables.table import with_hints
-
-
-@dataclass(frozen=True)
-class Job:
-    """A family of effects, and what its source adds to the test and the table.
-
-    ``headings`` name the parts of an effect's name, ``titles`` are the wording of names, and
-    ``draws`` are arguments of ``fit``.
-    """
-
-    model: "postsel.PostSelection"
-    headings: Sequence[str]
-    titles: Mapping[Hashable, str] = field(default_factory=dict)
-    notes: Sequence[str] = ()
-    draws: Mapping[str, Any] = field(default_factory=dict)
-    clustered: bool = False
 
 
 def _fit(job: Job, options: Namespace) -> "postsel.PostSelectionResults":

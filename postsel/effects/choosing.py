@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from postsel.adapters import Fit
+from postsel.adapters import Adapter
 from postsel.effects.combinations import (
     Combinations,
     read_combinations,
@@ -31,14 +31,14 @@ class Chosen(NamedTuple):
     terms: dict[Coefficient, float]
 
 
-def _not_identified(fit: Fit, names: Iterable[str]) -> str:
+def _not_identified(fit: Adapter, names: Iterable[str]) -> str:
     return (
         f"Fit {fit.label!r} dropped {listing(names)} as collinear or absorbed by fixed effects, "
         "so it is not identified"
     )
 
 
-def _named(fit: Fit, wanted: object, argument: str) -> str:
+def _named(fit: Adapter, wanted: object, argument: str) -> str:
     if wanted in fit.coefficients:
         return fit.coefficients[fit.coefficients.index(wanted)]
     if wanted in fit.dropped:
@@ -49,7 +49,7 @@ def _named(fit: Fit, wanted: object, argument: str) -> str:
     )
 
 
-def _matching(fit: Fit, wanted: Any, argument: str) -> list[str]:
+def _matching(fit: Adapter, wanted: Any, argument: str) -> list[str]:
     """The coefficients of one fit that a name, a wildcard or a pattern stands for."""
     loose = is_wildcard(wanted) and wanted not in (*fit.coefficients, *fit.dropped)
     if not (loose or isinstance(wanted, re.Pattern)):
@@ -81,7 +81,7 @@ def _are_weights(value: Any) -> bool:
     )
 
 
-def _of_one_fit(position: int, fit: Fit, wanted: Any, argument: str) -> list[Chosen]:
+def _of_one_fit(position: int, fit: Adapter, wanted: Any, argument: str) -> list[Chosen]:
     chosen = []
     for item in _items(wanted, argument):
         if not isinstance(item, Mapping):
@@ -95,7 +95,7 @@ def _of_one_fit(position: int, fit: Fit, wanted: Any, argument: str) -> list[Cho
     return chosen
 
 
-def choose(fits: Sequence[Fit], wanted: Any, argument: str) -> list[Chosen]:
+def choose(fits: Sequence[Adapter], wanted: Any, argument: str) -> list[Chosen]:
     """Coefficients and contrasts within fits, ordered by fit, then as listed."""
     by_label: Mapping[Hashable, Any]
     if isinstance(wanted, Mapping):
@@ -116,7 +116,7 @@ def choose(fits: Sequence[Fit], wanted: Any, argument: str) -> list[Chosen]:
     ]
 
 
-def choose_family(fits: Sequence[Fit], params: Any) -> tuple[list[Chosen], Combinations]:
+def choose_family(fits: Sequence[Adapter], params: Any) -> tuple[list[Chosen], Combinations]:
     """What ``params`` asks of each fit, and the contrasts that it defines once for all fits.
 
     A contrast is formed in each fit if a term is a coefficient that alone names no fit.

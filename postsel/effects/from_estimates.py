@@ -28,7 +28,8 @@ from postsel.effects.naming import (
     is_wildcard,
     make_index,
 )
-from postsel.effects.record import Effects, Origin
+from postsel.effects.origin import Origin
+from postsel.effects.record import Effects
 from postsel.errors import listing, suggest, warn
 from postsel.util.arrays import Floats
 from postsel.util.memory import require_memory

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from postsel.adapters import Fit, open_fits
+from postsel.adapters import Adapter, open_fits
 from postsel.effects.choosing import Chosen, Coefficient, choose, choose_family
 from postsel.effects.combinations import (
     Combinations,
@@ -19,26 +19,27 @@ from postsel.effects.combinations import (
 )
 from postsel.effects.covariance import check_estimates, checked_covariance
 from postsel.effects.naming import apply_labels, make_index, parts
-from postsel.effects.record import Effects, Origin
+from postsel.effects.origin import Origin
+from postsel.effects.record import Effects
 from postsel.effects.scaling import divisors
+from postsel.effects.stacking import JointEstimates, stack_fits
 from postsel.errors import listing, suggest
-from postsel.stacking import JointEstimates, stack_fits
 
 Definition = dict[Coefficient, float]
 
 
-def _full_name(fits: Sequence[Fit], fit: int, name: Hashable) -> Hashable:
+def _full_name(fits: Sequence[Adapter], fit: int, name: Hashable) -> Hashable:
     return name if len(fits) == 1 else (*parts(fits[fit].label), *parts(name))
 
 
-def _names(fits: Sequence[Fit], shown: Sequence[Chosen]) -> list[Hashable]:
+def _names(fits: Sequence[Adapter], shown: Sequence[Chosen]) -> list[Hashable]:
     if len(fits) > 1 and len({one.fit for one in shown}) == len(shown):
         return [fits[one.fit].label for one in shown]
     return [_full_name(fits, one.fit, one.name) for one in shown]
 
 
 def _find_term(
-    fits: Sequence[Fit], named: Mapping[Hashable, Definition], argument: str, term: Any
+    fits: Sequence[Adapter], named: Mapping[Hashable, Definition], argument: str, term: Any
 ) -> tuple[tuple[Coefficient, float], ...]:
     """What an effect's name, a (fit, coefficient) pair or a coefficient is made of."""
     found: list[Definition] = [
@@ -62,7 +63,10 @@ def _find_term(
 
 
 def _define(
-    fits: Sequence[Fit], named: Mapping[Hashable, Definition], weights: Combinations, argument: str
+    fits: Sequence[Adapter],
+    named: Mapping[Hashable, Definition],
+    weights: Combinations,
+    argument: str,
 ) -> list[Definition]:
     """Combinations in terms of coefficients; a term may itself be a contrast within a fit."""
     definitions = []
@@ -77,7 +81,7 @@ def _define(
 
 
 def _choose_targets(
-    fits: Sequence[Fit], choices: list[Any], tested: Sequence[Chosen]
+    fits: Sequence[Adapter], choices: list[Any], tested: Sequence[Chosen]
 ) -> list[Chosen]:
     chosen = [one for choice in choices for one in choose(fits, choice, "targets")]
     chosen.sort(key=lambda one: one.fit)
@@ -91,7 +95,9 @@ def _choose_targets(
     return chosen
 
 
-def _check_all_fits_used(fits: Sequence[Fit], params: Any, wanted: Sequence[Coefficient]) -> None:
+def _check_all_fits_used(
+    fits: Sequence[Adapter], params: Any, wanted: Sequence[Coefficient]
+) -> None:
     """A fit that is forgotten would silently shrink the family."""
     used = {fit for fit, _ in wanted}
     if isinstance(params, Mapping):
@@ -106,7 +112,7 @@ def _check_all_fits_used(fits: Sequence[Fit], params: Any, wanted: Sequence[Coef
 
 
 def _origins(
-    fits: Sequence[Fit],
+    fits: Sequence[Adapter],
     joint: JointEstimates,
     wanted: Sequence[Coefficient],
     n_terms: int,

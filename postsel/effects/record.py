@@ -3,42 +3,17 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from postsel.effects.origin import Origin
+from postsel.effects.stacking import JointEstimates
 from postsel.errors import suggest
-from postsel.stacking import JointEstimates
 from postsel.util.arrays import Floats, Ints, Mask
 
 # Smaller correlations are rounding noise, which would put spurious boundaries at 1e16.
 _NOISE = 1e-13
-
-
-class Origin(NamedTuple):
-    """Where an effect comes from, for a table with a column per fit.
-
-    Attributes
-    ----------
-    fit : hashable or None
-        The label of its fit. None for a combination across fits, and without fits.
-    row : hashable
-        The name of the coefficient or combination.
-    clusters : tuple of int
-        The fit's clusters, a count for each way; empty if unclustered or not known.
-    control_mean : float or None
-        The fit's mean outcome where every tested regressor is zero, in its own units.
-    coefficient : str or None
-        The name that all its terms share, as those of a gap between subgroups do.
-    """
-
-    fit: Hashable
-    row: Hashable
-    nobs: int | None = None
-    clusters: tuple[int, ...] = ()
-    control_mean: float | None = None
-    coefficient: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,16 +7,16 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from postsel.effects.record import Effects
-from postsel.errors import listing
-from postsel.inference.clusters.classical import robust_over_classical
-from postsel.inference.clusters.effective import (
+from postsel.effects.reliability.classical import robust_over_classical
+from postsel.effects.reliability.effective import (
     Reliability,
     cluster_counts,
     nominal_df,
     reliability,
     surely_more_than,
 )
-from postsel.inference.clusters.parts import parts_of
+from postsel.effects.reliability.parts import parts_of
+from postsel.errors import listing
 from postsel.inference.selection import Selection
 from postsel.rules.nulls import upper_quantile, upper_tail
 from postsel.util.arrays import Floats, Mask
@@ -61,7 +61,7 @@ def _classical(effects: Effects) -> Mask:
     """Effects with classical errors, whose degrees of freedom are the residual ones."""
     classical = np.zeros(len(effects.names), dtype=bool)
     for part in parts_of(effects):
-        classical[part.rows] = part.member.estimator.kind == "classical"
+        classical[part.rows] = part.member.covariance_type.kind == "classical"
     return classical
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from postsel.effects.record import Origin
+from postsel.effects.origin import Origin
 from postsel.errors import listing, warn
 from postsel.inference.diagnostics import Boundary, nearest_boundaries
 from postsel.inference.intervals import make_intervals

@@ -6,11 +6,12 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from postsel.adapters.grouping import Grouping, nests
+from postsel.adapters.grouping import Grouping
 from postsel.adapters.rows import Rows, is_default, plain, same_values
 from postsel.matching.evidence import MOST_COLUMNS, varies
 from postsel.matching.labels import code_count, common_codes, label_kind
 from postsel.matching.observations import BY_CONTENT, Matching, MismatchError
+from postsel.regression.sums import nests
 from postsel.util.arrays import Ints
 
 

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from postsel.adapters.grouping import Grouping, nests
+from postsel.adapters.grouping import Grouping
 from postsel.adapters.rows import Rows, contains, plain, same_values
 from postsel.errors import listing, suggest, warn
 from postsel.matching.labels import in_level_order
 from postsel.matching.observations import BY_LABEL, BY_POSITION, Matching, MismatchError
+from postsel.regression.sums import nests
 from postsel.util.arrays import Ints
 
 _REMEDY = (

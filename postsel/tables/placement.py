@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from postsel.effects.naming import parts
-from postsel.effects.record import Origin
+from postsel.effects.origin import Origin
 from postsel.inference.named import original_names, origins
 from postsel.tables.entries import Entry, Name
 

@@ -3,70 +3,86 @@
 import importlib
 import numbers
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from types import ModuleType
 
 import numpy as np
 
-from postsel.errors import listing, suggest, warn
+from postsel.errors import Argument, Message, listing, suggest, warn
+
+
+def _named(argument: str | Argument) -> Argument:
+    return Argument(argument) if isinstance(argument, str) else argument
 
 
 def check_choice(
-    value: object, argument: str, options: Iterable[str], aliases: Mapping[str, str] | None = None
+    value: object,
+    argument: str | Argument,
+    options: Iterable[str],
+    aliases: Mapping[str, str] | None = None,
 ) -> str:
     """The option that ``value`` spells, ignoring case and the kind of separator."""
 
     def plain(text: str) -> str:
         return text.strip().lower().replace("_", "-").replace(" ", "-")
 
-    known = list(options)
+    known, name = list(options), _named(argument)
     if not isinstance(value, str):
-        raise TypeError(f"{argument} must be one of {listing(known, most=12)}; got {value!r}.")
+        raise TypeError(Message(name, f" must be one of {listing(known, most=12)}; got {value!r}."))
     spellings = {option: option for option in known} | dict(aliases or {})
     for spelling, option in spellings.items():
         if plain(spelling) == plain(value):
             return option
-    raise ValueError(f"Unknown {argument} {value!r}. {suggest(value, known)}")
+    raise ValueError(Message("Unknown ", name, f" {value!r}. {suggest(value, known)}"))
 
 
-def check_rate(value: object, argument: str) -> float:
+def check_rate(value: object, argument: str | Argument) -> float:
     """An error rate, strictly between 0 and 1."""
+    name = _named(argument)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{argument} must be a number such as 0.05; got {value!r}.")
+        raise TypeError(Message(name, f" must be a number such as 0.05; got {value!r}."))
     rate = float(value)
     if not 0 < rate < 1:
         meant = min(rate, 100 - rate) / 100 if 1 <= rate < 100 else 0.05
         raise ValueError(
-            f"{argument} is an error rate and must lie strictly between 0 and 1; got {value!r}. "
-            f"For {100 * meant:g}% error ({100 - 100 * meant:g}% confidence) "
-            f"pass {argument}={meant:g}."
+            Message(
+                name,
+                f" is an error rate and must lie strictly between 0 and 1; got {value!r}. "
+                f"For {100 * meant:g}% error ({100 - 100 * meant:g}% confidence) pass ",
+                replace(name, value=round(meant, 10)),
+                ".",
+            )
         )
     return rate
 
 
-def check_error_rate(value: object, argument: str) -> float:
+def check_error_rate(value: object, argument: str | Argument) -> float:
     """`check_rate`, for a ``level`` or ``alpha`` that other tools give as a confidence level."""
-    rate = check_rate(value, argument)
+    rate, name = check_rate(value, argument), _named(argument)
     if rate > 0.5:
         warn(
-            f"{argument}={rate:g} is an error rate of {100 * rate:g}%, not a confidence level. For "
-            f"{100 * rate:g}% confidence pass {argument}={1 - rate:.10g}."
+            replace(name, value=rate),
+            f" is an error rate of {100 * rate:g}%, not a confidence level. For "
+            f"{100 * rate:g}% confidence pass ",
+            replace(name, value=round(1 - rate, 10)),
+            ".",
         )
     return rate
 
 
-def check_flag(value: object, argument: str) -> bool:
+def check_flag(value: object, argument: str | Argument) -> bool:
     """True or False, since a string such as "no" would count as true."""
     if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{argument} must be True or False; got {value!r}.")
+        raise TypeError(Message(_named(argument), f" must be True or False; got {value!r}."))
     return bool(value)
 
 
-def check_count(value: object, argument: str, minimum: int = 1) -> int:
+def check_count(value: object, argument: str | Argument, minimum: int = 1) -> int:
     """A whole number of at least ``minimum``."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{argument} must be a whole number; got {value!r}.")
+        raise TypeError(Message(_named(argument), f" must be a whole number; got {value!r}."))
     if int(value) < minimum:
-        raise ValueError(f"{argument} must be at least {minimum}; got {value!r}.")
+        raise ValueError(Message(_named(argument), f" must be at least {minimum}; got {value!r}."))
     return int(value)
 
 

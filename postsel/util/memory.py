@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from postsel.errors import Message
+
 _ALWAYS_FITS = 2**26
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _OWN_PAGES = Path("/proc/self/statm")
@@ -50,8 +52,11 @@ def require_memory(n_bytes: float, what: str, remedy: str) -> None:
     if n_bytes > available:
         decimals = 1 if available > 1e9 else 2
         raise TooLargeError(
-            f"{what} would need {n_bytes / 1e9:,.{decimals}f} GB of memory, but {limit} "
-            f"{available / 1e9:,.{decimals}f} GB. {remedy}"
+            Message(
+                f"{what} would need {n_bytes / 1e9:,.{decimals}f} GB of memory, but {limit} "
+                f"{available / 1e9:,.{decimals}f} GB. ",
+                remedy,
+            )
         )
 
 
@@ -63,5 +68,6 @@ def explain_memory(what: str, remedy: str) -> Iterator[None]:
     except TooLargeError:
         raise
     except MemoryError as error:
-        capped = " under the limit on this process (ulimit -v)" * (_room_under_cap() < float("inf"))
-        raise TooLargeError(f"{what} ran out of memory{capped}. {remedy}") from error
+        capped = _room_under_cap() < float("inf")
+        limit = " under the limit on this process (ulimit -v)" if capped else ""
+        raise TooLargeError(Message(f"{what} ran out of memory{limit}. ", remedy)) from error

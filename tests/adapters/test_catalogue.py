@@ -8,7 +8,7 @@ from scipy import stats
 
 from postsel.adapters import open_fits
 from postsel.bootstrap.multiplier import choose_scheme
-from postsel.stacking.member import Member
+from postsel.effects.stacking.member import Member
 from tests.adapters.catalogue import CELLS, MODELS, by_entity, reported
 from tests.bootstrap.refits import multiplier_draws
 from tests.stacking.designs import as_panel, correlation, simulate_panel, stack
@@ -56,7 +56,7 @@ def test_influence_rows_rebuild_the_reported_covariance(model, cov):
     """To far more digits than stacking insists on, so a wrong small-sample factor shows."""
     (fit,) = open_fits(fitted(model, cov)[0])
     columns = np.array([fit.coefficients.index(name) for name in NAMES])
-    member = Member(fit.label, np.arange(2), fit.estimator(), fit.scores(columns))
+    member = Member(fit.label, np.arange(2), fit.covariance_type(), fit.scores(columns))
     influence = member.influence()
     rebuilt, own = member.own_covariance(influence), fit.covariance()[np.ix_(columns, columns)]
     np.testing.assert_allclose(rebuilt, own, rtol=1e-8)

@@ -11,7 +11,7 @@ import statsmodels.formula.api as smf
 
 from postsel.adapters import open_fits
 from postsel.bootstrap.multiplier import choose_scheme
-from postsel.stacking import stack_fits
+from postsel.effects.stacking import stack_fits
 from tests.adapters.catalogue import MODELS
 from tests.bootstrap.refits import multiplier_draws
 from tests.stacking.designs import assert_same_correlation, ols, simulate_panel, stack

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
-from postsel.bootstrap import absorbed, variances
+from postsel.bootstrap import variances
+from postsel.regression import absorb as absorbed
 from tests.adapters.catalogue import (
     CELLS,
     MODELS,

@@ -10,7 +10,7 @@ import pytest
 import statsmodels.formula.api as smf
 from scipy import stats
 
-from postsel.adapters.reghdfe_design import counted_effects, singletons
+from postsel.regression.reghdfe import counted_effects, singletons
 
 HOLM = "run trial.csv --method holm --no-small-sample --outcomes y1 y2"
 ARMS = "--treatment arm1 arm2"

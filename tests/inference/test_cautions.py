@@ -9,8 +9,8 @@ import statsmodels.api as sm
 from linearmodels import IV2SLS, PanelOLS
 
 from postsel import PostSelection, PostSelectionWarning
+from postsel.effects.reliability import effective
 from postsel.inference import cautions
-from postsel.inference.clusters import effective
 
 
 def heard(model, *arguments, **options):

@@ -49,7 +49,7 @@ def test_imports_follow_the_documented_layers():
 def test_only_adapters_and_the_command_know_the_libraries_and_the_core_has_no_pandas():
     for part, names in imports_by_part().items():
         libraries = {name.split(".")[0] for name in names}
-        assert part in ("adapters", "cli") or not libraries & {
+        assert part in ("adapters", "analysis") or not libraries & {
             "statsmodels",
             "linearmodels",
             "pyfixest",

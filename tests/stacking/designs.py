@@ -10,8 +10,8 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 from postsel.adapters import open_fits
+from postsel.effects.stacking import stack_fits
 from postsel.errors import PostSelectionWarning
-from postsel.stacking import stack_fits
 
 
 def simulate_panel(seed=0, firms=36, years=7):

@@ -10,7 +10,7 @@ from scipy import linalg, special, stats
 from statsmodels.tools.numdiff import approx_fprime
 
 from postsel.adapters import open_fits
-from postsel.stacking import stack_fits
+from postsel.effects.stacking import stack_fits
 from tests.adapters.catalogue import MODELS
 from tests.stacking.designs import (
     assert_same_correlation,

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from postsel.adapters.grouping import nests
 from postsel.bootstrap.permutation.design import Design, refusal
 from postsel.bootstrap.permutation.experiment import Experiment
 from postsel.bootstrap.permutation.projection import Projection
 from postsel.errors import warn
+from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints, Mask
 
 # Bounds on the chance that any of a fit's variables is so related to the arms by accident.

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from postsel.adapters.rows import Rows, plain
-from postsel.adapters.scores import LeastSquares
 from postsel.bootstrap.permutation import names
+from postsel.effects.stacking.member import Member
+from postsel.effects.stacking.original import Original
 from postsel.errors import listing, suggest
-from postsel.stacking.member import Member
-from postsel.stacking.original import Original
+from postsel.regression.least_squares import LeastSquares
 from postsel.util.arrays import Floats, Ints
 
 PANEL_REMEDY = (
@@ -76,7 +76,7 @@ class Design:
 
     def fingerprint(self) -> Hashable:
         """Equal for fits that differ in nothing but their outcome and small-sample factor."""
-        absorbed, estimator = self.scores.absorbed, self.member.estimator
+        absorbed, covariance_type = self.scores.absorbed, self.member.covariance_type
         arrays = [self.regressors, self.root_weights, self.units]
         if absorbed is not None:
             arrays += absorbed.factors
@@ -85,7 +85,7 @@ class Design:
         digest = hashlib.sha256()
         for array in arrays:
             digest.update(array.tobytes())
-        kind = estimator.kind, estimator.leverage_power
+        kind = covariance_type.kind, covariance_type.leverage_power
         return digest.digest(), self.coefficients, tuple(self.wanted), kind
 
 
@@ -99,7 +99,7 @@ def read_design(
             f"fit {label!r} is not a least-squares regression (OLS or WLS). Test the reduced form "
             "of an IV, or a linear model in place of a GLM; or use bootstrap='score'."
         )
-    if member.estimator.jackknife:
+    if member.covariance_type.jackknife:
         raise refusal(
             f"fit {label!r} has jackknife standard errors, which need a refit for every cluster "
             "in every draw. Use the usual clustered ones (CRV1)."

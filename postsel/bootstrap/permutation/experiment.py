@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from postsel.adapters.grouping import nests
 from postsel.bootstrap.permutation.design import PANEL_REMEDY, Design, refusal
 from postsel.bootstrap.permutation.names import variable_and_level
 from postsel.matching.labels import common_codes
 from postsel.matching.lookup import read_labels
+from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from postsel.adapters.scores import Absorbed, decompose
-from postsel.bootstrap.absorbed import EffectSolver
 from postsel.bootstrap.permutation.design import Design, refusal
+from postsel.regression.absorb import EffectSolver
+from postsel.regression.least_squares import Absorbed, decompose
 from postsel.util.arrays import Floats, Ints
 
 _FEW_EFFECTS = 32

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from postsel.adapters.scores import Absorbed
 from postsel.bootstrap.permutation.design import Design
 from postsel.bootstrap.permutation.projection import Projection
+from postsel.regression.least_squares import Absorbed
 from postsel.util.arrays import Floats, Ints
 
 _COLLINEAR = 1e-10
@@ -58,8 +58,8 @@ class Regression:
     ) -> None:
         design = designs[0]
         self._sources, self._wanted, self._linked = sources, design.wanted, linked
-        self._estimator, self._by_row = design.member.estimator, design.member.by_row
-        self._factors = np.array([each.member.estimator.factors[0] for each in designs])
+        self._covariance_type, self._by_row = design.member.covariance_type, design.member.by_row
+        self._factors = np.array([each.member.covariance_type.factors[0] for each in designs])
         outcomes = [d.scores.design @ d.original.estimates + d.scores.residuals for d in designs]
         carriers = [design.products[c][1] if c in design.products else 1.0 for c in design.moved]
         self._lengths = np.linalg.norm(
@@ -78,7 +78,7 @@ class Regression:
         self._carriers = None if np.all(rows.carriers == 1) else rows.carriers
         self._present, self._starts = np.unique(rows.units, return_index=True)
         self._leverage, self._squares = np.sum(rows.basis**2, axis=0), rows.outcomes**2
-        robust = self._estimator.kind == "robust"
+        robust = self._covariance_type.kind == "robust"
         self._multiplied_out = robust and len(sources) == 1 and len(designs) > 1 and not linked
 
     def refit(self, doses: Floats) -> Refit:
@@ -108,7 +108,7 @@ class Regression:
         refit.estimates[:, draws][:, collinear] = np.nan
         bread = inverse[:, self._wanted]
         spread = moved
-        if power := self._estimator.leverage_power:
+        if power := self._covariance_type.leverage_power:
             added = np.einsum("bqn,bqn->bn", _times(inverse, moved), moved)
             room = 1 - self._leverage - added
             spread = moved * (np.where(room > 1e-10, room, np.inf) ** -power)[:, None]
@@ -119,7 +119,7 @@ class Regression:
         for number, (outcome, factor) in enumerate(zip(self._outcomes, self._factors, strict=True)):
             residuals = _times(estimates[:, None, :, number], moved)
             np.subtract(outcome, residuals, out=residuals)
-            if self._estimator.kind == "classical":
+            if self._covariance_type.kind == "classical":
                 cov = bread[:, :, self._wanted] * (residuals @ residuals.swapaxes(1, 2))
             else:
                 alone = len(self._sources) == 1 and not self._linked

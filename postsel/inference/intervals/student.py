@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from postsel.effects.record import Effects
+from postsel.effects.reliability.effective import reliability
 from postsel.errors import listing
-from postsel.inference.clusters.effective import reliability
 from postsel.inference.intervals.conditional import Conditional
 from postsel.inference.pivots.student import StudentPivot
 from postsel.inference.pivots.student_hull import StudentHull

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from postsel.effects.record import Origin
+from postsel.effects.origin import Origin
 from postsel.inference.named import Inference, origins
 from postsel.tables.collection import check_result
 from postsel.tables.content import Content

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from postsel.effects.naming import as_list, as_mapping
-from postsel.effects.record import Origin
+from postsel.effects.origin import Origin
 from postsel.errors import listing, suggest
 from postsel.inference.settings import Settings
 from postsel.tables.content import Cell

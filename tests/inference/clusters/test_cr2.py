@@ -15,8 +15,8 @@ from linearmodels.iv import AbsorbingLS
 from numpy.testing import assert_allclose
 
 from postsel import PostSelection
-from postsel.inference.clusters import cr2
-from postsel.inference.clusters.effective import cluster_table
+from postsel.effects.reliability.effective import cluster_table
+from postsel.regression import cr2
 
 STORED = pd.read_csv(Path(__file__).with_name("club_sandwich.csv"), keep_default_na=False)
 FIGURES = ["cr2_std_err", "effective_df"]

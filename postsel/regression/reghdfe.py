@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsmr
 
-from postsel.adapters.grouping import nests
+from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints
 
 LSMR_OPTIONS = {"atol": 1e-13, "btol": 1e-13, "conlim": 0, "maxiter": 100_000}

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from postsel.adapters.grouping import nests
-from postsel.adapters.scores import Absorbed
+from postsel.regression.least_squares import Absorbed
+from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints
 
 # Up to this many effects beyond the largest set are solved for directly.

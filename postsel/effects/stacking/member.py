@@ -4,11 +4,11 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from postsel.adapters.record import Estimator, UnstackableError
-from postsel.adapters.scores import LeastSquares, Moments, Scores
-from postsel.stacking.layout import Term, own_terms
+from postsel.adapters.record import CovarianceType, UnstackableError
+from postsel.effects.stacking.layout import Term, own_terms
+from postsel.regression.least_squares import LeastSquares, Moments, Scores
+from postsel.regression.sums import sum_within
 from postsel.util.arrays import Floats, Ints
 from postsel.util.memory import require_memory
 
@@ -30,39 +30,43 @@ class Member:
 
     label: Hashable
     places: Ints
-    estimator: Estimator
+    covariance_type: CovarianceType
     scores: Scores
     jackknifed: Floats | None = None
 
     @property
     def by_row(self) -> bool:
         """Whether the estimator treats rows as independent."""
-        return self.estimator.kind in ("classical", "robust")
+        return self.covariance_type.kind in ("classical", "robust")
 
     def influence(self) -> Floats:
         """Influence rows as the covariance estimator uses them."""
         if self.jackknifed is not None:
             return self.jackknifed
         scores, rows = self.scores, self.scores.influence
-        if self.estimator.leverage_power and isinstance(scores, LeastSquares):
-            rows = rows * scores.inflation(self.estimator.leverage_power)[:, None]
-        if scores.frequencies is not None and not self.estimator.clusters:
+        if self.covariance_type.leverage_power and isinstance(scores, LeastSquares):
+            rows = rows * scores.inflation(self.covariance_type.leverage_power)[:, None]
+        if scores.frequencies is not None and not self.covariance_type.clusters:
             rows = rows / np.sqrt(np.where(scores.frequencies > 0, scores.frequencies, 1))[:, None]
         return rows
 
     def own_covariance(self, influence: Floats) -> Floats:
         """The fit's covariance rebuilt from its influence rows."""
-        if self.estimator.kind == "classical" and isinstance(self.scores, LeastSquares):
+        if self.covariance_type.kind == "classical" and isinstance(self.scores, LeastSquares):
             loadings, residuals = self.scores.loadings(), self.scores.residuals
-            return self.estimator.factors[0] * (residuals @ residuals) * (loadings.T @ loadings)
-        terms = own_terms(self.estimator, len(influence))
+            return (
+                self.covariance_type.factors[0] * (residuals @ residuals) * (loadings.T @ loadings)
+            )
+        terms = own_terms(self.covariance_type, len(influence))
         parts = (cross_products(term, [influence]) for term in terms)
-        return np.sum([f * p for f, p in zip(self.estimator.factors, parts, strict=True)], axis=0)
+        return np.sum(
+            [f * p for f, p in zip(self.covariance_type.factors, parts, strict=True)], axis=0
+        )
 
     def check(self, influence: Floats, reported: Floats) -> None:
         """Refuse influence rows that do not give the standard errors the fit reports."""
-        likelihood = self.estimator.kind == "classical" and isinstance(self.scores, Moments)
-        if likelihood or self.estimator.model_based:
+        likelihood = self.covariance_type.kind == "classical" and isinstance(self.scores, Moments)
+        if likelihood or self.covariance_type.model_based:
             return
         rebuilt, variances = np.diag(self.own_covariance(influence)), np.diag(reported)
         # An unusable reported variance is refused later, under the name of its effect.
@@ -76,17 +80,6 @@ class Member:
                 "know, its data were changed after fitting, or the error is zero but for "
                 "rounding. Refit it with a standard covariance, on data that stay as they are"
             )
-
-
-def sum_within(units: Ints, size: int, rows: Floats) -> Floats:
-    """Add up ``rows`` within each of ``size`` units."""
-    if rows.shape[1] <= 4:
-        sums = np.empty((size, rows.shape[1]))
-        for column, values in enumerate(rows.T):
-            sums[:, column] = np.bincount(units, values, size)
-        return sums
-    n = len(units)
-    return sparse.csc_array((np.ones(n), units, np.arange(n + 1)), shape=(size, n)) @ rows
 
 
 def cross_products(term: Term, influences: list[Floats]) -> Floats:

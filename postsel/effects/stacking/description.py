@@ -4,30 +4,36 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from postsel.adapters.record import Estimator
-from postsel.stacking.layout import Term
+from postsel.adapters.record import CovarianceType
+from postsel.effects.stacking.layout import Term
 
 
-def describe(estimators: Sequence[Estimator], terms: Sequence[Term] = ()) -> str:
+def describe(covariance_types: Sequence[CovarianceType], terms: Sequence[Term] = ()) -> str:
     """A phrase for the estimators of all fits; ``terms`` counts their clusters together."""
-    first = estimators[0]
-    if len(estimators) > 1 and not terms:  # independent fits
-        return " or ".join(dict.fromkeys(describe([estimator]) for estimator in estimators))
+    first = covariance_types[0]
+    if len(covariance_types) > 1 and not terms:  # independent fits
+        return " or ".join(
+            dict.fromkeys(describe([covariance_type]) for covariance_type in covariance_types)
+        )
     if first.kind == "other":
         return first.name
-    text = " or ".join(sorted({estimator.name for estimator in estimators}))
+    text = " or ".join(sorted({covariance_type.name for covariance_type in covariance_types}))
     if first.clusters:
         counts = [t.size for t in terms[: len(first.clusters)]] or [w.count for w in first.clusters]
-        named = (e.clusters for e in estimators if all(w.name is not None for w in e.clusters))
+        named = (
+            e.clusters for e in covariance_types if all(w.name is not None for w in e.clusters)
+        )
         ways = next(named, ()) if len(first.clusters) == 1 else first.clusters
         names = [str(way.name) for way in ways if way.name is not None]
         by = f" by {' and '.join(names)}" if len(names) == len(counts) else ""
         return f"{text}{by} ({' and '.join(f'{count:,}' for count in counts)} clusters)"
     if first.kernel is not None:
-        lags = sorted({len(e.kernel.weights) - 1 for e in estimators if e.kernel is not None})
+        lags = sorted({len(e.kernel.weights) - 1 for e in covariance_types if e.kernel is not None})
         span = str(lags[0]) if len(lags) == 1 else f"{lags[0]} to {lags[-1]}"
         return f"{first.name} ({span} lag{'' if span == '1' else 's'})"
-    if len(estimators) > 1 and any(estimator.kind == "classical" for estimator in estimators):
+    if len(covariance_types) > 1 and any(
+        covariance_type.kind == "classical" for covariance_type in covariance_types
+    ):
         text += ", with robust correlations between fits"
     return text
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from postsel.adapters.grouping import nests
-from postsel.adapters.scores import LeastSquares
-from postsel.bootstrap.absorbed import EffectSolver
+from postsel.regression.absorb import EffectSolver
+from postsel.regression.least_squares import LeastSquares
+from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints
 
 # Leverage this near one is one: iterative demeaning leaves errors almost as large.

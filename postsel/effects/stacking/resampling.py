@@ -10,9 +10,9 @@ import pandas as pd
 
 from postsel.adapters.grouping import sorted_codes
 from postsel.adapters.record import UnstackableError
+from postsel.effects.stacking.member import Member
+from postsel.effects.stacking.original import Original
 from postsel.matching.labels import code_count
-from postsel.stacking.member import Member
-from postsel.stacking.original import Original
 from postsel.util.arrays import Floats, Ints
 
 

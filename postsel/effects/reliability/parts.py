@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from postsel.adapters.scores import LeastSquares
 from postsel.effects.record import Effects
-from postsel.stacking.member import Member
+from postsel.effects.stacking.member import Member
+from postsel.regression.least_squares import LeastSquares
 from postsel.util.arrays import Floats, Ints
 
 
@@ -54,7 +54,7 @@ class Part:
     @cached_property
     def shock(self) -> Floats | None:
         """How a shock to a cluster enters each weighted row; None unless clustered one way."""
-        if len(self.member.estimator.clusters) != 1:
+        if len(self.member.covariance_type.clusters) != 1:
             return None
         return np.ones(len(self.ways[0])) if self.row_weights is None else np.sqrt(self.row_weights)
 
@@ -91,7 +91,7 @@ def parts_of(effects: Effects) -> Iterator[Part]:
         weights[columns, position] = values
         cov = joint.cov[np.ix_(member.places, member.places)]
         if isinstance(joint.resampling, str):
-            ways, original = [way.codes for way in member.estimator.clusters], None
+            ways, original = [way.codes for way in member.covariance_type.clusters], None
         else:
             ways, original = [joint.resampling.units[number]], joint.resampling.originals[number]
         variances = np.sum(weights * (cov @ weights), axis=0)

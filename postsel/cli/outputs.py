@@ -1,14 +1,12 @@
-"""Write all output files or none, and never over an input."""
+"""Check the output files before any work is done."""
 
 import importlib.util
 import os
-import tempfile
 from argparse import Namespace
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
 from pathlib import Path
 
-from postsel.cli.arguments import PLOT_FORMATS, TABLE_FORMATS, UsageError
+from postsel.cli.arguments import PLOT_FORMATS, TABLE_FORMATS
+from postsel.errors import UsageError
 
 
 def _same(one: Path, other: Path) -> bool:
@@ -41,16 +39,3 @@ def check_outputs(options: Namespace) -> None:
             outputs.append(path)
     if options.plot and importlib.util.find_spec("matplotlib") is None:
         raise UsageError("--plot needs matplotlib, postsel's plot extra: pip install matplotlib.")
-
-
-def save_all(writers: Mapping[Path, Callable[[Path], object]]) -> None:
-    """Write each file aside, and move them into place once all are whole."""
-    with ExitStack() as folders:
-        moves = []
-        for path, write in writers.items():
-            target = path.resolve()
-            folder = folders.enter_context(tempfile.TemporaryDirectory(dir=target.parent))
-            moves.append((Path(folder) / path.name, target))
-            write(moves[-1][0])
-        for draft, target in moves:
-            draft.replace(target)

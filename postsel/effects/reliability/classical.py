@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from postsel.adapters.scores import LeastSquares
 from postsel.effects.record import Effects
-from postsel.inference.clusters.cr2 import ClusterHat
-from postsel.inference.clusters.parts import Part, parts_of
+from postsel.effects.reliability.parts import Part, parts_of
+from postsel.regression.cr2 import ClusterHat
+from postsel.regression.least_squares import LeastSquares
 from postsel.util.arrays import Floats
 
 # An error that is too small by this factor makes a 90% interval cover 86.5% of the time.
@@ -53,7 +53,7 @@ def robust_over_classical(effects: Effects) -> dict[int, float]:
     """By effect, the ratios of standard errors that differ from one beyond chance, and matter."""
     found = {}
     for part in parts_of(effects):
-        if part.member.estimator.kind != "classical" or not part.ways:
+        if part.member.covariance_type.kind != "classical" or not part.ways:
             continue
         regression = part.regression
         ratios = (

@@ -12,10 +12,10 @@ import pandas as pd
 from postsel.adapters.grouping import Grouping, cluster_terms
 from postsel.adapters.linearmodels_common import variables_of
 from postsel.adapters.linearmodels_iv import InstrumentedFit
-from postsel.adapters.record import Estimator, Untransformed, robust
-from postsel.adapters.reghdfe_design import LSMR_OPTIONS, counted_effects, demeaned, independent
+from postsel.adapters.record import CovarianceType, Untransformed, robust
 from postsel.adapters.rows import Rows
 from postsel.errors import listing
+from postsel.regression.reghdfe import LSMR_OPTIONS, counted_effects, demeaned, independent
 from postsel.util.arrays import Floats, Ints
 
 
@@ -149,9 +149,9 @@ class ReghdfeFit(InstrumentedFit):
         """The library's uncorrected sandwich, times the factor."""
         return self._factor * super().covariance()
 
-    def estimator(self) -> Estimator:
+    def covariance_type(self) -> CovarianceType:
         """HC1, or clustered with the factor."""
-        plain = super().estimator()
+        plain = super().covariance_type()
         if plain.kind == "robust":
             return robust("HC1", self._factor)
         return replace(plain, factors=(self._factor,) * len(plain.factors))

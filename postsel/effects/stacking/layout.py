@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from postsel.adapters.grouping import Grouping
-from postsel.adapters.record import Estimator, Kernel
+from postsel.adapters.record import CovarianceType, Kernel
 from postsel.matching.clusters import row_units
 from postsel.matching.labels import by_fit, code_count
 from postsel.matching.matcher import Matcher
@@ -44,11 +44,11 @@ class Term:
         return code_count(self.units)
 
 
-def own_terms(estimator: Estimator, n_rows: int) -> list[Term]:
+def own_terms(covariance_type: CovarianceType, n_rows: int) -> list[Term]:
     """The terms of one fit's covariance, as its library computes it."""
-    if estimator.clusters:
-        return cluster_terms_of([[way.codes] for way in estimator.clusters])
-    if (kernel := estimator.kernel) is None:
+    if covariance_type.clusters:
+        return cluster_terms_of([[way.codes] for way in covariance_type.clusters])
+    if (kernel := covariance_type.kernel) is None:
         return [Term([np.arange(n_rows)])]
     periods = np.arange(n_rows) if kernel.periods is None else kernel.periods.codes
     panels = None if kernel.panels is None else [kernel.panels.codes]
@@ -84,16 +84,16 @@ def row_term(matcher: Matcher) -> Term:
 
 
 def own_cluster_terms(
-    matcher: Matcher, estimators: Sequence[Estimator]
+    matcher: Matcher, covariance_types: Sequence[CovarianceType]
 ) -> tuple[list[Term], list[bool]]:
     """The terms for the fits' own clusters, and which fits list two ways in reverse."""
-    first = estimators[0].clusters
+    first = covariance_types[0].clusters
     swapped = [False] + [
-        len(first) == 2 and _is_swapped(matcher, fit, first, estimators[fit].clusters)
-        for fit in range(1, len(estimators))
+        len(first) == 2 and _is_swapped(matcher, fit, first, covariance_types[fit].clusters)
+        for fit in range(1, len(covariance_types))
     ]
     clusters = [
-        e.clusters[:: -1 if swap else 1] for e, swap in zip(estimators, swapped, strict=True)
+        e.clusters[:: -1 if swap else 1] for e, swap in zip(covariance_types, swapped, strict=True)
     ]
     units = [row_units(way, matcher.clusters(way)) for way in zip(*clusters, strict=True)]
     return cluster_terms_of(units), swapped

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from postsel.adapters.grouping import Grouping
-from postsel.adapters.record import Estimator, Fit, UnstackableError, clustered
-from postsel.adapters.scores import LeastSquares, Scores
+from postsel.adapters.record import Adapter, CovarianceType, UnstackableError, clustered
+from postsel.effects.stacking.member import Member
 from postsel.errors import listing, suggest
-from postsel.stacking.member import Member
+from postsel.regression.least_squares import LeastSquares, Scores
 from postsel.util.arrays import Floats, Ints
 
 
@@ -18,7 +18,7 @@ from postsel.util.arrays import Floats, Ints
 class Request:
     """Which coefficients of a fit are wanted, and where they go."""
 
-    fit: Fit
+    fit: Adapter
     columns: Ints
     places: Ints
 
@@ -37,41 +37,41 @@ class Request:
             )
         return scores
 
-    def member(self, estimator: Estimator) -> Member:
+    def member(self, covariance_type: CovarianceType) -> Member:
         """The fit's part in a joint covariance of this kind."""
-        if estimator.kind == "other":
-            raise self._refusal(estimator)
+        if covariance_type.kind == "other":
+            raise self._refusal(covariance_type)
         scores, jackknifed = self.scores, None
-        if estimator.jackknife:
-            if len(estimator.clusters) > 1:
+        if covariance_type.jackknife:
+            if len(covariance_type.clusters) > 1:
                 raise self.fit.unstackable(
                     "has a jackknife covariance, which postsel rebuilds for one-way clusters "
                     "only; cluster one way, or refit it with the usual clustered covariance"
                 )
-            (way,) = estimator.clusters
+            (way,) = covariance_type.clusters
             shifts = self.fit.jackknife(self.columns, way)
             jackknifed = (shifts / np.bincount(way.codes)[:, None])[way.codes]
-        return Member(self.fit.label, self.places, estimator, scores, jackknifed)
+        return Member(self.fit.label, self.places, covariance_type, scores, jackknifed)
 
-    def _refusal(self, estimator: Estimator) -> UnstackableError:
+    def _refusal(self, covariance_type: CovarianceType) -> UnstackableError:
         self.fit.rows()  # a more basic obstacle makes the better message
-        return self.fit.unstackable(estimator.obstacle)
+        return self.fit.unstackable(covariance_type.obstacle)
 
     def regrouped(self, clusters: tuple[Grouping, ...]) -> tuple[Member, float]:
         """The fit under other clusters, and its degrees of freedom."""
-        estimator = self.fit.estimator()
-        if not estimator.replaceable:
-            raise self._refusal(estimator)
+        covariance_type = self.fit.covariance_type()
+        if not covariance_type.replaceable:
+            raise self._refusal(covariance_type)
         # Before replacing a covariance, make sure that the influence rows belong to this fit.
-        two_way_jackknife = estimator.jackknife and len(estimator.clusters) > 1
-        if estimator.kind != "other" and not two_way_jackknife:
-            own = self.member(estimator)
+        two_way_jackknife = covariance_type.jackknife and len(covariance_type.clusters) > 1
+        if covariance_type.kind != "other" and not two_way_jackknife:
+            own = self.member(covariance_type)
             own.check(own.influence(), self.reported())
         factors, df = self.fit.clustered(clusters)
-        return self.member(clustered(factors, clusters, estimator.jackknife)), df
+        return self.member(clustered(factors, clusters, covariance_type.jackknife)), df
 
 
-def requests_for(fits: Sequence[Fit], wanted: Sequence[tuple[int, str]]) -> list[Request]:
+def requests_for(fits: Sequence[Adapter], wanted: Sequence[tuple[int, str]]) -> list[Request]:
     """Sort pairs of fit position and coefficient name by fit."""
     places: dict[int, list[int]] = {}
     for place, (position, _) in enumerate(wanted):
@@ -84,7 +84,7 @@ def requests_for(fits: Sequence[Fit], wanted: Sequence[tuple[int, str]]) -> list
     ]
 
 
-def _columns(fit: Fit, names: list[str]) -> Ints:
+def _columns(fit: Adapter, names: list[str]) -> Ints:
     found: dict[str, list[int]] = {}
     for column, name in enumerate(fit.coefficients):
         found.setdefault(name, []).append(column)

@@ -7,11 +7,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 import postsel
-from postsel.cli.arguments import UsageError
-from postsel.cli.messages import say
-from postsel.cli.report import Job
-from postsel.cli.sums import read_families, read_sums, select
-from postsel.errors import listing, warn
+from postsel.analysis.job import Job
+from postsel.analysis.sums import read_families, read_sums, select
+from postsel.errors import UsageError, listing, note, warn
 from postsel.files.content import Reading
 from postsel.files.estimates import Estimates, read_estimates, rounding_error
 
@@ -42,11 +40,11 @@ def _tested(options: Namespace, found: Estimates) -> list[str]:
         intercepts += [name for name in matches if slopes and name not in slopes]
     dropped = {name for pattern in options.drop for name in listed("--drop", pattern)}
     if intercepts := [name for name in intercepts if name not in {*chosen, *dropped}]:
-        say("note", f"Intercepts are not tested: {listing(intercepts)}. --keep names the family.")
+        note(f"Intercepts are not tested: {listing(intercepts)}. --keep names the family.")
     chosen = [name for name in names if name in chosen and name not in dropped]
     omitted = [n for n in chosen if found.cov.at[n, n] == 0 and not abs(found.values[n]) > 0]
     if omitted:
-        say("note", f"Base and omitted levels are not tested: {listing(omitted)}.")
+        note(f"Base and omitted levels are not tested: {listing(omitted)}.")
     if len(omitted) == len(chosen):
         raise UsageError("No coefficient is left to test. See --keep and --drop.")
     return [name for name in chosen if name not in omitted]

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from postsel.cli.arguments import UsageError
-from postsel.errors import listing, warn
+from postsel.errors import UsageError, listing, warn
 from postsel.files.binary import FrameSource
 from postsel.files.content import InputError, Reading, TextColumnError
 from postsel.files.opening import open_table

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from postsel.adapters.record import Fit, UnstackableError
+from postsel.adapters.record import Adapter, UnstackableError
 from postsel.adapters.rows import Rows
-from postsel.adapters.scores import LeastSquares
+from postsel.regression.least_squares import LeastSquares
 from postsel.util.arrays import Floats
 
 
@@ -26,9 +26,9 @@ class Original:
         Where strata are looked up.
     """
 
-    def __init__(self, fit: Fit, scores: LeastSquares, rows: Rows | None = None) -> None:
+    def __init__(self, fit: Adapter, scores: LeastSquares, rows: Rows | None = None) -> None:
         self.coefficients, self.estimates = fit.coefficients, fit.estimates
-        self._fit: Fit | None = None
+        self._fit: Adapter | None = None
         self._regressors: Floats | None = None
         self._weights: Floats | None = None
         self.rows: Rows | None = None

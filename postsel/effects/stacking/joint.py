@@ -11,18 +11,18 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from postsel.adapters.record import Estimator, Fit, UnstackableError
+from postsel.adapters.record import Adapter, CovarianceType, UnstackableError
 from postsel.adapters.rows import Rows
-from postsel.adapters.scores import LeastSquares
+from postsel.effects.stacking import layout
+from postsel.effects.stacking.covariance import impose_blocks, sandwich
+from postsel.effects.stacking.dependence import check_pairing, members_of
+from postsel.effects.stacking.description import describe, describe_overlap
+from postsel.effects.stacking.member import Member
+from postsel.effects.stacking.original import Original
+from postsel.effects.stacking.request import Request, requests_for
+from postsel.effects.stacking.resampling import Resampling
 from postsel.matching.matcher import Matcher
-from postsel.stacking import layout
-from postsel.stacking.covariance import impose_blocks, sandwich
-from postsel.stacking.dependence import check_pairing, members_of
-from postsel.stacking.description import describe, describe_overlap
-from postsel.stacking.member import Member
-from postsel.stacking.original import Original
-from postsel.stacking.request import Request, requests_for
-from postsel.stacking.resampling import Resampling
+from postsel.regression.least_squares import LeastSquares
 from postsel.util.arrays import Floats, Mask
 from postsel.util.memory import require_memory
 
@@ -80,7 +80,7 @@ class _Stacked:
     """The covariance in the order of the requests, and how it came about."""
 
     cov: Floats
-    estimators: list[Estimator]
+    covariance_types: list[CovarianceType]
     df: list[float]
     resampling: Resampling | str
     members: Sequence[Member] = ()
@@ -90,7 +90,7 @@ class _Stacked:
 
 
 def stack_fits(
-    fits: Sequence[Fit],
+    fits: Sequence[Adapter],
     wanted: Sequence[tuple[int, str]],
     groups: Any = None,
     n_tested: int = 0,
@@ -131,18 +131,23 @@ def stack_fits(
         resampling = replace(resampling, data=data.copy(deep=False))
     order = np.argsort(np.concatenate([request.places for request in requests]))
     owner = np.repeat(np.arange(len(requests)), [len(r.places) for r in requests])[order]
-    counts = [way.count for estimator in stacked.estimators for way in estimator.clusters]
+    counts = [
+        way.count
+        for covariance_type in stacked.covariance_types
+        for way in covariance_type.clusters
+    ]
     return JointEstimates(
         estimates=np.concatenate([r.fit.estimates[r.columns] for r in requests])[order],
         cov=stacked.cov[np.ix_(order, order)],
         df=np.array(stacked.df, dtype=float)[owner],
         use_t=np.array([request.fit.use_t for request in requests])[owner],
-        description=describe(stacked.estimators, stacked.terms),
+        description=describe(stacked.covariance_types, stacked.terms),
         n_clusters=min(counts, default=None),
         nobs=tuple(requests[number].fit.nobs for number in owner),
         resampling=resampling,
         cluster_counts=tuple(
-            tuple(way.count for way in stacked.estimators[number].clusters) for number in owner
+            tuple(way.count for way in stacked.covariance_types[number].clusters)
+            for number in owner
         ),
         overlap=stacked.overlap,
         guess=stacked.guess,
@@ -164,36 +169,36 @@ def _matcher(requests: list[Request], id: Any = None, data: pd.DataFrame | None 
 def _alone(request: Request, matcher: Matcher | None = None) -> _Stacked:
     """One fit: its own covariance, whether or not it can be bootstrapped."""
     fit, cov = request.fit, request.reported()
-    estimator = fit.estimator()
+    covariance_type = fit.covariance_type()
     try:
-        member = request.member(estimator)
-        terms = [layout.Term([way.codes]) for way in estimator.clusters]
+        member = request.member(covariance_type)
+        terms = [layout.Term([way.codes]) for way in covariance_type.clusters]
         if member.by_row:
             matcher = matcher or _matcher([request])
             terms = [layout.row_term(matcher)]
         samples = [] if matcher is None else matcher.samples
         resampling = _resampling([request], [member], terms, samples, unchecked=[cov.copy()])
     except UnstackableError as error:
-        return _Stacked(cov, [estimator], [fit.df], str(error))
-    return _Stacked(cov, [estimator], [fit.df], resampling, [member])
+        return _Stacked(cov, [covariance_type], [fit.df], str(error))
+    return _Stacked(cov, [covariance_type], [fit.df], resampling, [member])
 
 
 def _together(requests: list[Request], match: Callable[[], Matcher], n_tested: int) -> _Stacked:
     """Several fits, each under the covariance estimator it was fitted with."""
     members = members_of(requests)
     labels = [member.label for member in members]
-    estimators = [member.estimator for member in members]
-    _check_alike(labels, estimators)
+    covariance_types = [member.covariance_type for member in members]
+    _check_alike(labels, covariance_types)
     blocks = [request.reported() for request in requests]
     influences = [member.influence() for member in members]
     for member, influence, block in zip(members, influences, blocks, strict=True):
         member.check(influence, block)
     matcher = match()
-    factors = [estimator.factors for estimator in estimators]
-    if estimators[0].clusters:
-        terms, swapped = layout.own_cluster_terms(matcher, estimators)
+    factors = [covariance_type.factors for covariance_type in covariance_types]
+    if covariance_types[0].clusters:
+        terms, swapped = layout.own_cluster_terms(matcher, covariance_types)
         factors = [(f[1], f[0], f[2]) if s else f for f, s in zip(factors, swapped, strict=True)]
-    elif kernels := [e.kernel for e in estimators if e.kernel is not None]:
+    elif kernels := [e.kernel for e in covariance_types if e.kernel is not None]:
         terms = [layout.kernel_term(matcher, kernels)]
     else:
         terms, factors = [layout.row_term(matcher)], [(1.0,)] * len(members)
@@ -212,12 +217,14 @@ def _regroup(requests: list[Request], matcher: Matcher, groups: Any, independent
         member, degrees = request.regrouped(ways)
         members.append(member)
         df.append(degrees)
-    estimators = [member.estimator for member in members]
+    covariance_types = [member.covariance_type for member in members]
     terms = layout.cluster_terms_of(units)
     if not independent:
         check_pairing(requests, members, terms)
     influences = [member.influence() for member in members]
-    cov = sandwich(terms, influences, [estimator.factors for estimator in estimators])
+    cov = sandwich(
+        terms, influences, [covariance_type.factors for covariance_type in covariance_types]
+    )
     unclustered = np.concatenate([np.einsum("ij,ij->j", rows, rows) for rows in influences])
     if np.any(lost := np.abs(np.diag(cov)) < _CANCELLED * unclustered):
         names = [(r.fit.label, r.fit.coefficients[c]) for r in requests for c in r.columns]
@@ -238,12 +245,14 @@ def _matched(
     terms: Sequence[layout.Term],
     matcher: Matcher,
 ) -> _Stacked:
-    estimators = [member.estimator for member in members]
+    covariance_types = [member.covariance_type for member in members]
     resampling = _resampling(requests, members, terms, matcher.samples)
     overlap = None
     if len(members) > 1:
-        overlap = describe_overlap(matcher.shared_rows(), terms[: len(estimators[0].clusters)])
-    return _Stacked(cov, estimators, df, resampling, members, terms, overlap, matcher.guess)
+        overlap = describe_overlap(
+            matcher.shared_rows(), terms[: len(covariance_types[0].clusters)]
+        )
+    return _Stacked(cov, covariance_types, df, resampling, members, terms, overlap, matcher.guess)
 
 
 def _independent(requests: list[Request], id: Any, data: pd.DataFrame | None) -> _Stacked:
@@ -256,11 +265,11 @@ def _independent(requests: list[Request], id: Any, data: pd.DataFrame | None) ->
     if visible:
         _matcher(visible, id, data).check_independent()
     parts = [_alone(request) for request in requests]
-    estimators = [part.estimators[0] for part in parts]
+    covariance_types = [part.covariance_types[0] for part in parts]
     members = [member for part in parts for member in part.members]
     return _Stacked(
         block_diag(*(part.cov for part in parts)),
-        estimators,
+        covariance_types,
         [part.df[0] for part in parts],
         Resampling.side_by_side([part.resampling for part in parts]),
         members if len(members) == len(parts) else (),
@@ -268,15 +277,18 @@ def _independent(requests: list[Request], id: Any, data: pd.DataFrame | None) ->
     )
 
 
-def _check_alike(labels: list[Hashable], estimators: list[Estimator]) -> None:
-    def structure(estimator: Estimator) -> tuple[int, str | None]:
-        return len(estimator.clusters), estimator.name if estimator.kernel else None
+def _check_alike(labels: list[Hashable], covariance_types: list[CovarianceType]) -> None:
+    def structure(covariance_type: CovarianceType) -> tuple[int, str | None]:
+        return len(
+            covariance_type.clusters
+        ), covariance_type.name if covariance_type.kernel else None
 
-    for label, estimator in zip(labels, estimators, strict=True):
-        if structure(estimator) != structure(estimators[0]):
+    for label, covariance_type in zip(labels, covariance_types, strict=True):
+        if structure(covariance_type) != structure(covariance_types[0]):
             raise ValueError(
                 f"The fits are clustered differently: the covariance of {labels[0]!r} is "
-                f"{describe(estimators[:1])} and that of {label!r} is {describe([estimator])}. "
+                f"{describe(covariance_types[:1])} and that of {label!r} is "
+                f"{describe([covariance_type])}. "
                 "Refit them alike, or pass groups= to cluster them all the same way."
             )
 
@@ -288,10 +300,10 @@ def _resampling(
     samples: Sequence[Rows],
     unchecked: Sequence[Floats] = (),
 ) -> Resampling | str:
-    estimator = members[0].estimator
-    if estimator.kernel is not None:
-        return f"the {estimator.name} covariance allows for dependence over time"
-    if len(estimator.clusters) > 1:
+    covariance_type = members[0].covariance_type
+    if covariance_type.kernel is not None:
+        return f"the {covariance_type.name} covariance allows for dependence over time"
+    if len(covariance_type.clusters) > 1:
         return "two-way clusters are not independent of each other"
     contents = None
     if not terms[0].by_label:

@@ -3,8 +3,7 @@
 import re
 from collections.abc import Hashable, Mapping, Sequence
 
-from postsel.cli.arguments import UsageError
-from postsel.errors import suggest
+from postsel.errors import UsageError, suggest
 from postsel.files.source import matching
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"

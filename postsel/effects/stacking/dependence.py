@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from postsel.adapters.grouping import Grouping, nests
-from postsel.adapters.record import Estimator, Fit, Mixing
-from postsel.adapters.scores import Moments
+from postsel.adapters.grouping import Grouping
+from postsel.adapters.record import Adapter, CovarianceType, Mixing
+from postsel.effects.stacking.layout import Term
+from postsel.effects.stacking.member import Member
+from postsel.effects.stacking.request import Request
 from postsel.errors import warn
-from postsel.stacking.layout import Term
-from postsel.stacking.member import Member
-from postsel.stacking.request import Request
+from postsel.regression.least_squares import Moments
+from postsel.regression.sums import nests
 
 # Beyond these, a correlation is understated by about a tenth or more.
 _MANY_EFFECTS = 20
@@ -27,26 +28,30 @@ def members_of(requests: Sequence[Request]) -> list[Member]:
     fits. Where a model mixes rows, the correlations between unclustered fits are therefore
     clustered by the units it mixes them in, while each fit keeps its own standard errors.
     """
-    members = [request.member(request.fit.estimator()) for request in requests]
+    members = [request.member(request.fit.covariance_type()) for request in requests]
     mixed = [(fit, m.units) for fit, m in _mixed(requests) if m.units is not None]
     if not mixed or not all(member.by_row for member in members):
         return members
     linked = []
     for request, member in zip(requests, members, strict=True):
-        influence, own = member.influence(), member.estimator
+        influence, own = member.influence(), member.covariance_type
         member.check(influence, request.reported())
-        estimator = Estimator(
+        covariance_type = CovarianceType(
             "cluster",
             f"{own.name}, with correlations between fits clustered",
             clusters=(_units(request.fit, *mixed[0]),),
             model_based=True,
             gaussian=own.gaussian,
         )
-        linked.append(replace(member, estimator=estimator, scores=Moments(member.scores.influence)))
+        linked.append(
+            replace(
+                member, covariance_type=covariance_type, scores=Moments(member.scores.influence)
+            )
+        )
     return linked
 
 
-def _mixed(requests: Sequence[Request]) -> list[tuple[Fit, Mixing]]:
+def _mixed(requests: Sequence[Request]) -> list[tuple[Adapter, Mixing]]:
     """The fits that mix their rows, unless all of them do it alike."""
     mixed = [(r.fit, mixing) for r in requests if (mixing := r.fit.mixing()) is not None]
     recipes = {mixing.recipe for _, mixing in mixed}
@@ -54,7 +59,7 @@ def _mixed(requests: Sequence[Request]) -> list[tuple[Fit, Mixing]]:
     return [] if alike or len(requests) == 1 else mixed
 
 
-def _units(fit: Fit, model: Fit, units: Grouping) -> Grouping:
+def _units(fit: Adapter, model: Adapter, units: Grouping) -> Grouping:
     """The units of ``fit`` that correspond to those in which ``model`` mixes its rows."""
     if (own := fit.mixing()) is not None and own.units is not None:
         return own.units
@@ -75,9 +80,11 @@ def check_pairing(
     requests: Sequence[Request], members: Sequence[Member], terms: Sequence[Term]
 ) -> None:
     """Refuse or warn where the units that the fits were paired on lose dependence between them."""
-    estimators = {r.fit: member.estimator for r, member in zip(requests, members, strict=True)}
+    covariance_types = {
+        r.fit: member.covariance_type for r, member in zip(requests, members, strict=True)
+    }
     for fit, mixing in _mixed(requests):
-        if not _covers(estimators[fit], mixing):
+        if not _covers(covariance_types[fit], mixing):
             remedy = (
                 "pass groups= with clusters that keep each of its groups whole"
                 if mixing.units is not None
@@ -89,7 +96,7 @@ def check_pairing(
                 f"transformed errors of different rows are unrelated across fits; if not, {remedy}."
             )
             break
-    modelled = [way.count for e in estimators.values() if e.model_based for way in e.clusters]
+    modelled = [way.count for e in covariance_types.values() if e.model_based for way in e.clusters]
     if modelled and min(modelled) < _FEWEST_GROUPS:
         warn(
             f"The correlations between these fits rest on only {min(modelled)} groups, and may be "
@@ -102,15 +109,17 @@ def check_pairing(
             _check_frequencies(requests, members, terms[0])
 
 
-def _covers(estimator: Estimator, mixing: Mixing) -> bool:
+def _covers(covariance_type: CovarianceType, mixing: Mixing) -> bool:
     units = mixing.units
     # Lags take in serial correlation and differences, but not an effect that lasts.
-    if estimator.kernel is not None and (units is None or mixing.recipe is not None):
+    if covariance_type.kernel is not None and (units is None or mixing.recipe is not None):
         return True
-    return units is not None and any(nests(units.codes, way.codes) for way in estimator.clusters)
+    return units is not None and any(
+        nests(units.codes, way.codes) for way in covariance_type.clusters
+    )
 
 
-def _check_fixed_effects(fits: Sequence[Fit], term: Term) -> None:
+def _check_fixed_effects(fits: Sequence[Adapter], term: Term) -> None:
     """Many effects shrink one fit's residuals, and so their products with those of another.
 
     With a share ``h`` of the rows spent on them, the correlation is ``sqrt(1 - h)`` of the truth.

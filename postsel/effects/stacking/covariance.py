@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from postsel.stacking.layout import Term
-from postsel.stacking.member import cross_products
+from postsel.effects.stacking.layout import Term
+from postsel.effects.stacking.member import cross_products
 from postsel.util.arrays import Floats
 
 

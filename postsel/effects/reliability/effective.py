@@ -8,12 +8,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from postsel.adapters.grouping import nests
 from postsel.adapters.record import Kernel
-from postsel.adapters.scores import LeastSquares
 from postsel.effects.record import Effects
-from postsel.inference.clusters.cr2 import Adjustment, ClusterHat, error_components
-from postsel.inference.clusters.parts import Part, parts_of
+from postsel.effects.reliability.parts import Part, parts_of
+from postsel.regression.cr2 import Adjustment, ClusterHat, error_components
+from postsel.regression.least_squares import LeastSquares
+from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints
 
 
@@ -79,11 +79,11 @@ def _kernel_df(kernel: Kernel, n_rows: int) -> float:
 
 def _without_leverage(part: Part) -> Iterator[_Contribution]:
     """What the sizes of the units say, where there is no hat matrix."""
-    estimator, noisy = part.member.estimator, part.regression is None
-    most = min([part.df, *(way.count - 1 for way in estimator.clusters)])
-    if estimator.kernel is not None:
-        most = min(most, _kernel_df(estimator.kernel, part.columns.shape[1]))
-    ways = [] if estimator.kind == "classical" else part.ways
+    covariance_type, noisy = part.member.covariance_type, part.regression is None
+    most = min([part.df, *(way.count - 1 for way in covariance_type.clusters)])
+    if covariance_type.kernel is not None:
+        most = min(most, _kernel_df(covariance_type.kernel, part.columns.shape[1]))
+    ways = [] if covariance_type.kind == "classical" else part.ways
     for variance, column in zip(part.variances, part.columns, strict=True):
         counts = [_units_that_count(column, units, part.copies, noisy) for units in ways]
         shares = np.bincount(ways[0], column**2) / (column @ column) if len(ways) == 1 else None
@@ -211,7 +211,7 @@ def surely_more_than(effects: Effects, df: float) -> bool:
     """A quick check that every effect has plenty more effective degrees of freedom than ``df``."""
     for part in parts_of(effects):
         spent = 0 if part.regression is None else part.regression.design.shape[1]
-        if part.member.estimator.kind != "classical" and any(
+        if part.member.covariance_type.kind != "classical" and any(
             own.df - spent < 2 * df for own in _without_leverage(part)
         ):
             return False

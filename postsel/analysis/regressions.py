@@ -9,16 +9,14 @@ import numpy as np
 import pandas as pd
 
 import postsel
-from postsel.adapters.reghdfe import ReghdfeFit, Sample
-from postsel.adapters.reghdfe_design import singletons
-from postsel.cli.arguments import UsageError
-from postsel.cli.messages import say
-from postsel.cli.report import Job
-from postsel.cli.sums import as_typed, read_families, read_sums, select
-from postsel.cli.variables import Columns, Variable, open_data
+from postsel.analysis.job import Job
+from postsel.analysis.reghdfe import ReghdfeFit, Sample
+from postsel.analysis.sums import as_typed, read_families, read_sums, select
+from postsel.analysis.variables import Columns, Variable, open_data
 from postsel.effects.naming import parts
-from postsel.errors import listing
+from postsel.errors import UsageError, listing, note
 from postsel.files.content import Reading
+from postsel.regression.reghdfe import singletons
 from postsel.util.tasks import progress
 
 _OWN = "{outcome}"
@@ -87,9 +85,7 @@ class Design:
             for level in levels:
                 yield (self.data.condition(variable, level),), groups == level
             if lost := groups.isna().sum():
-                say(
-                    "note", f"{lost:,} rows lack {variable.name}, and are in none of its subgroups."
-                )
+                note(f"{lost:,} rows lack {variable.name}, and are in none of its subgroups.")
 
     def sample(self, outcome: Variable, rows: pd.Series, title: str) -> Sample:
         """The complete rows, without zero weights and singletons. It says how many were lost."""
@@ -113,7 +109,7 @@ class Design:
         if not rows.any():
             raise UsageError(f"No row is left for {title}: {lost}.")
         if lost:
-            say("note", f"{title} loses {total - rows.sum():,} of {total:,} rows: {lost}.")
+            note(f"{title} loses {total - rows.sum():,} of {total:,} rows: {lost}.")
         return Sample(
             data.numbers[outcome.name][rows].astype(float),
             data.matrix(self.treatments, rows, own_levels=False),
@@ -145,7 +141,7 @@ def _fit_all(design: Design) -> tuple[dict[Hashable, ReghdfeFit], list[str]]:
             omitted.setdefault(listing(fit.omitted), []).append(title)
     for names, titles in omitted.items():
         where = "" if len(titles) == len(fits) else f" for {'; '.join(titles)}"
-        say("note", f"Omitted as collinear{where}: {names}.")
+        note(f"Omitted as collinear{where}: {names}.")
     return fits, list(sample.treatments.columns)
 
 
