@@ -25,6 +25,8 @@ class Instrumented:
     instruments : ndarray
         The excluded instruments.
     absorbed : Absorbed or None
+    root_weights : ndarray or None
+        See `LeastSquares`.
     """
 
     outcome: Floats
@@ -33,6 +35,7 @@ class Instrumented:
     exogenous: Floats
     instruments: Floats
     absorbed: Absorbed | None = None
+    root_weights: Floats | None = None
 
     @cached_property
     def _given(self) -> Floats:
@@ -46,7 +49,9 @@ class Instrumented:
         coefficients = self._whitener @ (self._whitener.T @ (self._given.T @ values))
         excluded = np.arange(self.instruments.shape[1])
         residuals = values - self._given @ coefficients
-        return coefficients[excluded], LeastSquares(self._given, residuals, excluded, self.absorbed)
+        return coefficients[excluded], LeastSquares(
+            self._given, residuals, excluded, self.absorbed, root_weights=self.root_weights
+        )
 
     def reduced_form(self) -> tuple[Floats, LeastSquares]:
         """The excluded instruments' coefficients for the outcome, and that regression."""

@@ -89,6 +89,8 @@ class LeastSquares:
         The coefficients of interest.
     frequencies : ndarray or None
         How many independent observations each row stands for.
+    root_weights : ndarray or None
+        Square roots of the weights that the rows were multiplied by; None without weights.
     """
 
     design: Floats
@@ -96,6 +98,7 @@ class LeastSquares:
     columns: Ints
     absorbed: Absorbed | None = None
     frequencies: Floats | None = None
+    root_weights: Floats | None = None
 
     @cached_property
     def _whitener(self) -> Floats:
