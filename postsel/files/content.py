@@ -44,6 +44,7 @@ class Reading:
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    missing: tuple[float, ...] = ()
 
 
 def read_content(path: Path) -> tuple[str, bytes]:
