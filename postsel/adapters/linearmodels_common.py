@@ -74,6 +74,11 @@ def kernel_weights(kernel: str, bandwidth: float, n_periods: int) -> Floats:
     return np.asarray(KERNEL_LOOKUP[kernel.lower()](bandwidth, n_periods - 1), dtype=float)
 
 
+def columns_of(frame: pd.DataFrame) -> dict[str, Floats]:
+    """The columns of a model's data, named as its coefficients are."""
+    return dict(zip(coefficient_names(frame.columns), frame.to_numpy(float).T, strict=True))
+
+
 def variables_of(*frames: pd.DataFrame) -> dict[Hashable, Any]:
     """The columns of a model's data by name; a made-up name gets a key that no other fit has."""
     return {

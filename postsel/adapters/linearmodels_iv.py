@@ -1,5 +1,6 @@
 """linearmodels: two-stage least squares, LIML, GMM and absorbing regressions."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from postsel.adapters.generic import ReportedFit
 from postsel.adapters.grouping import Grouping, cluster_terms
 from postsel.adapters.linearmodels_common import (
     LinearmodelsFit,
+    columns_of,
     group_debias,
     kernel_weights,
     variables_of,
@@ -21,8 +23,10 @@ from postsel.adapters.record import (
     as_reported,
     clustered,
     robust,
+    root_weights,
 )
 from postsel.adapters.rows import Rows
+from postsel.regression.instruments import Instrumented
 from postsel.regression.least_squares import Absorbed, LeastSquares, Moments, Scores, decompose
 from postsel.util.arrays import Floats, Ints
 
@@ -83,10 +87,10 @@ class InstrumentedFit(LinearmodelsFit):
     def scores(self, columns: Ints) -> Scores:
         """The regression itself if nothing is instrumented, else the linearised moments."""
         design, residuals = self._design(), np.array(self._cov.eps[:, 0], dtype=float)
-        if self._absorbing:
-            return LeastSquares(design.copy(), residuals, columns, self._absorbed())
-        if not self._gmm and self._model.endog.shape[1] == 0:
-            return LeastSquares(design.copy(), residuals, columns)
+        if self._absorbing or (not self._gmm and self._model.endog.shape[1] == 0):
+            absorbed = self._absorbed() if self._absorbing else None
+            roots = root_weights(self._model.weights.ndarray)
+            return LeastSquares(design.copy(), residuals, columns, absorbed, root_weights=roots)
         instruments = np.asarray(self._cov.z, dtype=float)
         whitener = decompose(design)[0]
         design = design @ whitener
@@ -106,9 +110,33 @@ class InstrumentedFit(LinearmodelsFit):
         """The model's own data."""
         model = self._model
         parts = [model.dependent, model.weights, model.exog]
-        if not self._absorbing:
-            parts.append(model.endog)
-        return self._untransformed([part.pandas for part in parts], columns)
+        if self._absorbing:
+            return self._untransformed([part.pandas for part in parts], columns)
+        data = self._untransformed([part.pandas for part in (*parts, model.endog)], columns)
+        if not (endogenous := tuple(columns_of(model.endog.pandas))):
+            return data
+        instruments = columns_of(model.instruments.pandas)
+        return replace(data, instruments=instruments, endogenous=endogenous)
+
+    def instrumented(self) -> Instrumented | None:
+        """GMM and LIML are 2SLS too, when exactly identified."""
+        model = self._model
+        if self._absorbing or model.endog.shape[1] == 0:
+            return None
+        if self._gmm:
+            if model.instruments.shape[1] > model.endog.shape[1]:
+                return None
+        elif abs(self._result.kappa - 1) > 1e-10:
+            return None
+        design, width = self._design(), model.exog.shape[1]
+        return Instrumented(
+            np.array(self._cov.y[:, 0], dtype=float),
+            design[:, width:].copy(),
+            np.arange(width, design.shape[1]),
+            design[:, :width].copy(),
+            np.array(self._cov.z[:, width:], dtype=float),
+            root_weights=root_weights(model.weights.ndarray),
+        )
 
     def _absorbed(self) -> Absorbed | None:
         from linearmodels.iv.absorbing import AbsorbingRegressor
@@ -116,14 +144,14 @@ class InstrumentedFit(LinearmodelsFit):
         model = self._model
         categories, continuous = model._absorb_inter.cat, model._absorb_inter.cont
         factors = tuple(np.array(column.cat.codes, np.intp) for _, column in categories.items())
-        root_weights = np.sqrt(model.weights.ndarray[:, 0], dtype=float)
+        roots = np.sqrt(model.weights.ndarray[:, 0], dtype=float)
         slopes = None
         if continuous.shape[1] or model._interaction_list:
             columns = AbsorbingRegressor(cont=continuous, interactions=model._interaction_list)
-            slopes = sparse.csr_array(columns.regressors.multiply(root_weights[:, None]))
+            slopes = sparse.csr_array(columns.regressors.multiply(roots[:, None]))
         elif not factors:
             return None
-        return Absorbed(factors, root_weights, slopes, bool(model._constant_absorbed))
+        return Absorbed(factors, roots, slopes, bool(model._constant_absorbed))
 
     def rows(self) -> Rows:
         """The index of the dependent variable, unless that was an array."""

@@ -23,6 +23,7 @@ from postsel.adapters.record import (
     as_reported,
     clustered,
     robust,
+    root_weights,
 )
 from postsel.adapters.rows import Rows
 from postsel.regression.least_squares import Absorbed, LeastSquares, Moments, Scores
@@ -130,12 +131,15 @@ class PanelFit(LinearmodelsFit):
 
     def scores(self, columns: Ints) -> Scores:
         """The transformed regression, with the effects that were projected out of it."""
-        absorbed = None
+        absorbed, weights = None, self._model.weights.values2d[:, 0]
         if self._kind == "PanelOLS" and self._model._has_effect:
             factors = tuple(np.array(codes, np.intp) for codes in self._model._collect_effects().T)
-            root_weights = np.sqrt(self._model.weights.values2d[:, 0], dtype=float)
-            absorbed = Absorbed(factors, root_weights, adds_constant=self._model.has_constant)
-        regression = LeastSquares(self._design().copy(), self._cov.eps[:, 0], columns, absorbed)
+            absorbed = Absorbed(factors, np.sqrt(weights), adds_constant=self._model.has_constant)
+        # Means and differences are weighted by their precision, which is no sampling weight.
+        roots = root_weights(weights) if self._kind in ("PanelOLS", "PooledOLS") else None
+        regression = LeastSquares(
+            self._design().copy(), self._cov.eps[:, 0], columns, absorbed, root_weights=roots
+        )
         # A refit would estimate the variance components anew, which is not linear in the outcome.
         return Moments(regression.influence) if self._kind == "RandomEffects" else regression
 

@@ -7,7 +7,12 @@ from scipy import linalg
 
 from postsel.adapters.generic import ReportedFit
 from postsel.adapters.grouping import Grouping, cluster_terms
-from postsel.adapters.linearmodels_common import group_debias, kernel_weights, variables_of
+from postsel.adapters.linearmodels_common import (
+    columns_of,
+    group_debias,
+    kernel_weights,
+    variables_of,
+)
 from postsel.adapters.record import Adapter, CovarianceType, Kernel, Untransformed, as_reported
 from postsel.adapters.rows import Rows
 from postsel.regression.least_squares import Moments
@@ -92,7 +97,11 @@ class SystemFit(ReportedFit):
             return None
         model, number = self._model, numbers[0]
         regressors = model._x[number][:, columns - np.argmax(self._equation == number)]
-        return Untransformed(model._y[number][:, 0], regressors, model._w[number][:, 0], False)
+        own = np.array(self.coefficients)[self._equation == number].tolist()
+        endogenous = tuple(own[model._exog[number].shape[1] :])
+        instruments = columns_of(model._instr[number].pandas) if endogenous else {}
+        outcome, weights = model._y[number][:, 0], model._w[number][:, 0]
+        return Untransformed(outcome, regressors, weights, False, instruments, endogenous)
 
     def rows(self) -> Rows:
         """The index of the first dependent variable, unless that was an array."""

@@ -9,7 +9,7 @@ import pandas as pd
 from postsel.adapters.equations import quantile_influence
 from postsel.adapters.generic import coefficient_names
 from postsel.adapters.grouping import Grouping, cluster_terms
-from postsel.adapters.pyfixest_columns import untransformed_of
+from postsel.adapters.pyfixest_columns import instruments_of, untransformed_of
 from postsel.adapters.pyfixest_jackknife import leave_out
 from postsel.adapters.pyfixest_rows import rows_of
 from postsel.adapters.record import (
@@ -21,8 +21,10 @@ from postsel.adapters.record import (
     as_reported,
     clustered,
     robust,
+    root_weights,
 )
 from postsel.adapters.rows import Rows
+from postsel.regression.instruments import Instrumented
 from postsel.regression.least_squares import Absorbed, LeastSquares, Moments, Scores
 from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints
@@ -129,16 +131,37 @@ class FixestFit(Adapter):
         self._require_arrays()
         result, frequencies = self._result, self._frequencies
         if self._kind == "Feols":
-            absorbed = None
-            if effects := self._effects():
-                absorbed = Absorbed(effects, np.sqrt(np.ravel(result._weights), dtype=float))
             # These arrays are the library's own, which it replaces but never writes to.
-            design = np.asarray(result._X, dtype=float)
-            return LeastSquares(design, np.array(result._u_hat), columns, absorbed, frequencies)
+            design, residuals = np.asarray(result._X, dtype=float), np.array(result._u_hat)
+            roots = root_weights(result._weights)
+            return LeastSquares(design, residuals, columns, self._absorbed(), frequencies, roots)
         bread = result._bread[:, columns]
         if result._is_iv:
             bread = result._tZZinv @ result._tZX @ bread
         return Moments(result._scores @ bread, frequencies)
+
+    def _absorbed(self) -> Absorbed | None:
+        if not (effects := self._effects()):
+            return None
+        return Absorbed(effects, np.sqrt(np.ravel(self._result._weights), dtype=float))
+
+    def instrumented(self) -> Instrumented | None:
+        """The library's demeaned arrays. Frequency weights are in `scores`."""
+        if self._kind != "Feiv":
+            return None
+        self._require_arrays()
+        result = self._result
+        excluded, endogenous = instruments_of(result)
+        design = np.asarray(result._X, dtype=float)
+        return Instrumented(
+            np.ravel(result._Y).astype(float),
+            design[:, endogenous],
+            endogenous,
+            np.delete(design, endogenous, axis=1),
+            np.asarray(result._Z, dtype=float)[:, excluded],
+            self._absorbed(),
+            root_weights(result._weights),
+        )
 
     def jackknife(self, columns: Ints, clusters: Grouping) -> Floats:
         """See `leave_out`."""

@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from postsel.adapters.grouping import Grouping
 from postsel.adapters.rows import Rows
+from postsel.regression.instruments import Instrumented
 from postsel.regression.least_squares import Scores
 from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints
@@ -144,12 +145,25 @@ class Untransformed:
     aligned : bool
         Whether these rows are the influence rows, in order. Not so if the model takes
         differences or means of them.
+    instruments : dict
+        The excluded instruments by name; empty if nothing is instrumented.
+    endogenous : tuple of str
+        The coefficients that are instrumented, whether or not they were asked for.
     """
 
     outcome: Floats
     regressors: Floats
     weights: Floats | None = None
     aligned: bool = True
+    instruments: dict[str, Floats] = field(default_factory=dict)
+    endogenous: tuple[str, ...] = ()
+
+
+def root_weights(weights: Floats | None) -> Floats | None:
+    """The square roots of a fit's weights; None if all rows have the weight one."""
+    if weights is None or np.all(weights == 1):
+        return None
+    return np.sqrt(np.ravel(weights), dtype=float)
 
 
 class Adapter(ABC):
@@ -214,6 +228,10 @@ class Adapter(ABC):
 
     def untransformed(self, columns: Ints) -> Untransformed | None:
         """The outcome and the regressors of some coefficients; None if they were not kept."""
+        return None
+
+    def instrumented(self) -> Instrumented | None:
+        """The arrays behind the influence rows of a 2SLS fit; None for any other estimator."""
         return None
 
     def control_mean(self, columns: Ints) -> float | None:

@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 
 from postsel.adapters.equations import Equations
 from postsel.adapters.grouping import Grouping
-from postsel.adapters.record import CovarianceType, Mixing, Untransformed, as_reported
+from postsel.adapters.record import CovarianceType, Mixing, Untransformed, as_reported, root_weights
 from postsel.adapters.statsmodels_fits import CHANGED, StatsmodelsFit, untransformed_of
 from postsel.regression.least_squares import LeastSquares, decompose, undetermined
 from postsel.util.arrays import Floats, Ints
@@ -65,7 +65,10 @@ class LinearFit(StatsmodelsFit):
             ):
                 raise ValueError(f"Fit {self.label!r} {CHANGED}. Its standard errors are wrong.")
             raise self.unstackable(CHANGED)
-        return LeastSquares(np.array(model.wexog, dtype=float), residuals, columns)
+        # The sigma of GLS holds variances, which are no sampling weights.
+        roots = root_weights(model.weights) if type(model).__name__ == "WLS" else None
+        design = np.array(model.wexog, dtype=float)
+        return LeastSquares(design, residuals, columns, root_weights=roots)
 
     def jackknife(self, columns: Ints, clusters: Grouping) -> Floats:
         """Centred on the estimates for ``cluster-crv3``, and on their mean for ``cluster-jk``."""
