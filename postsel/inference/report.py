@@ -23,7 +23,7 @@ def describe(method: str, alternatives: tuple[str, ...], selection: Selection) -
         condition=selection.event,
         critical_values=procedure.describe(request)
         or options.describe_critical_values(request.nulls.df),
-        covariance=effects.covariance,
+        covariance=str(effects.covariance),
         bootstrap=draws.description if draws else None,
         reps=draws.reps if draws else None,
         seed=draws.seed if draws else None,
