@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import interpolate, linalg, special
 
+from postsel.bootstrap.record import Draws
 from postsel.bootstrap.stream import DrawStream
 from postsel.util.arrays import Floats
 from postsel.util.memory import require_memory
@@ -78,15 +79,12 @@ class GaussianStream(DrawStream):
 
     def __init__(self, correlation: Floats, tvalues: Floats, df: Floats, seed: int) -> None:
         size = len(tvalues)
-        super().__init__("gaussian", size, min(max(_VALUES_AT_ONCE // size, 1), 1024), seed)
+        facts = Draws(np.empty((0, size)), "gaussian", seed, student=bool(np.isfinite(df).any()))
+        super().__init__(facts, min(max(_VALUES_AT_ONCE // size, 1), 1024))
         self._root, self._rng = _ordered_root(correlation, tvalues), np.random.default_rng(seed)
-        self._divisors = _StudentDivisors(df, seed) if np.isfinite(df).any() else None
+        self._divisors = _StudentDivisors(df, seed) if facts.student else None
 
     def _batches(self, numbers: range, n_jobs: int | None) -> Iterator[Floats]:
         for _ in progress(numbers, len(numbers), "Gaussian draws"):
             rows = self._rng.standard_normal((self._batch_size, len(self._root))) @ self._root
             yield rows if self._divisors is None else rows / self._divisors.next(len(rows))
-
-    def _describe(self, reps: int) -> str:
-        margins = "" if self._divisors is None else " with Student's t margins"
-        return f"Gaussian draws{margins}, {reps:,} replications"

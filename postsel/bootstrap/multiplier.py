@@ -92,33 +92,24 @@ class MultiplierStream(DrawStream):
     def __init__(self, bootstrap: MultiplierBootstrap, weights: str, reps: int, seed: int) -> None:
         if weights == "rademacher" and bootstrap.counts is None and bootstrap.n_units < 64:
             self.n_assignments = 2**bootstrap.n_units
-        total = int(self.n_assignments) if self.n_assignments <= reps else None
-        self._bootstrap = bootstrap
-        self._multipliers = Multipliers(
-            weights, bootstrap.n_units, None if total else seed, bootstrap.counts
-        )
-        super().__init__(
+        enumerated = self.n_assignments <= reps
+        facts = Draws(
+            np.empty((0, len(bootstrap.tvalues))),
             bootstrap.scheme,
-            len(bootstrap.tvalues),
-            self._multipliers.batch_size,
-            self._multipliers.seed,
-            total,
-            observed=bootstrap.tvalues if bootstrap.scheme == "wild-null" else None,
+            None if enumerated else seed,
+            weights,
+            bootstrap.clustered,
+            enumerated=enumerated,
         )
+        self._bootstrap = bootstrap
+        self._multipliers = Multipliers(weights, bootstrap.n_units, facts.seed, bootstrap.counts)
+        observed = bootstrap.tvalues if facts.includes_observed else None
+        super().__init__(facts, self._multipliers.batch_size, observed)
 
     def _batches(self, numbers: range, n_jobs: int | None) -> Iterator[Floats]:
         tasks = np.array_split(numbers, min(len(numbers), _MOST_TASKS))
         arguments = ((self._bootstrap.statistic, self._multipliers, task) for task in tasks)
         return run_tasks(_draw_batches, arguments, len(tasks), "Bootstrap", n_jobs)
-
-    def _describe(self, reps: int) -> str:
-        scheme, kind = self._bootstrap.scheme, self._multipliers.kind
-        name = scheme.removesuffix("-null") + " cluster" * self._bootstrap.clustered + " bootstrap"
-        name += " with the null imposed" * (scheme == "wild-null")
-        if self._multipliers.seed is None:
-            return f"{name}, all {reps:,} Rademacher sign vectors"
-        kind = kind if kind == "normal" else kind.capitalize()
-        return f"{name}, {kind} weights, {reps:,} replications"
 
 
 def _draw_batches(

@@ -112,8 +112,7 @@ class DrawSource:
         """The draws for options that `check_options` has passed."""
         effects, size = self._effects, self._effects.n_tested
         if bootstrap == "auto" and effects.draws is not None:
-            description = f"supplied draws, {len(effects.draws):,} replications"
-            return Draws(effects.draws, "user", description, seed=None)
+            return Draws(effects.draws, "user")
         scheme = bootstrap if isinstance(bootstrap, Permutation) else self._scheme(bootstrap)
         seed, df = self._seed(rng), df[:size]
         key = scheme, seed, df.tobytes() if scheme == "gaussian" else weights

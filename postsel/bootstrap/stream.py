@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,8 +19,8 @@ class DrawStream(ABC):
 
     Parameters
     ----------
-    seed : int or None
-        None for an enumeration, which has ``total`` draws however many are asked for.
+    facts : Draws
+        How they are made; its ``tvalues`` has no rows yet.
     observed : ndarray or None
         The sample's own statistics, if the draws are made under the null.
 
@@ -31,19 +32,9 @@ class DrawStream(ABC):
 
     n_assignments: float = np.inf
 
-    def __init__(
-        self,
-        scheme: str,
-        n_effects: int,
-        batch_size: int,
-        seed: int | None,
-        total: int | None = None,
-        observed: Floats | None = None,
-    ) -> None:
-        self._scheme, self._batch_size, self._seed, self._total = scheme, batch_size, seed, total
-        self._under_null = observed is not None
-        self._rows = np.empty((0, n_effects))
-        if observed is not None and total is None:
+    def __init__(self, facts: Draws, batch_size: int, observed: Floats | None = None) -> None:
+        self._facts, self._batch_size, self._rows = facts, batch_size, facts.tvalues
+        if observed is not None and not facts.enumerated:
             self._rows = observed[None, :]
         self._n_leading, self._n_batches = len(self._rows), 0
 
@@ -51,24 +42,20 @@ class DrawStream(ABC):
     def _batches(self, numbers: range, n_jobs: int | None) -> Iterable[Floats]:
         """The rows of these batches, which follow those made before, in pieces of any size."""
 
-    @abstractmethod
-    def _describe(self, reps: int) -> str:
-        """See `Draws.description`."""
-
     def serves(self, reps: int) -> bool:
         """Whether a run of ``reps`` draws is enumerated, or not, as this stream is."""
-        return (self.n_assignments <= reps) == (self._total is not None)
+        return (self.n_assignments <= reps) == self._facts.enumerated
 
     def first(self, reps: int, n_jobs: int | None = None) -> Draws:
         """The first ``reps`` draws."""
-        reps = self._total or reps
+        if self._facts.enumerated:
+            reps = int(self.n_assignments)
         if (n_batches := -(-reps // self._batch_size)) > self._n_batches:
             size = self._rows.shape[1]
             # Twice the draws: a rule needs about as much again to sort them.
             require_memory(16.0 * reps * size, f"{reps:,} draws of {size:,} effects", "Lower reps.")
             self._extend(n_batches, n_jobs)
-        tvalues = self._rows[: self._n_leading + reps]
-        return Draws(tvalues, self._scheme, self._describe(reps), self._seed, self._under_null)
+        return replace(self._facts, tvalues=self._rows[: self._n_leading + reps])
 
     def _extend(self, n_batches: int, n_jobs: int | None) -> None:
         filled, size = self._rows.shape

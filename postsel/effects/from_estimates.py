@@ -20,6 +20,7 @@ from postsel.effects.combinations import (
     split_targets,
 )
 from postsel.effects.covariance import check_estimates, checked_covariance
+from postsel.effects.description import Covariance
 from postsel.effects.naming import (
     apply_labels,
     as_list,
@@ -252,7 +253,7 @@ def effects_from_estimates(
         cov=matrix if cov is None else checked_covariance(matrix, term_names),
         df=freedom[used],
         use_t=np.isfinite(freedom[used]),
-        covariance=str(cov_name or ("independent estimates" if cov is None else "as supplied")),
+        covariance=Covariance(assumed_independent=cov is None, name=str(cov_name) if cov_name else None),
         nobs=None if counts is None else tuple(counts[i] for i in used),
         draws=None if draws is None else _user_draws(draws, keys, tested),
     )

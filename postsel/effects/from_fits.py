@@ -186,7 +186,7 @@ def effects_from_fits(
         cov=checked_covariance(joint.cov / np.outer(units, units), term_names),
         df=joint.df,
         use_t=joint.use_t,
-        covariance=joint.description,
+        covariance=joint.covariance,
         nobs=joint.nobs,
         joint=joint,
         terms=tuple({i: float(w / units[i]) for i, w in terms.items()} for terms in definitions),

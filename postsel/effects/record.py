@@ -1,13 +1,15 @@
 """The stacked effects as the rest of the package sees them."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from postsel.effects.description import Covariance
 from postsel.effects.origin import Origin
+from postsel.effects.reliability.record import Reliability
 from postsel.effects.stacking import JointEstimates
 from postsel.errors import suggest
 from postsel.util.arrays import Floats, Ints, Mask
@@ -26,7 +28,7 @@ class Effects:
         Names with and without the user's display labels.
     df, use_t : ndarray
         Student degrees of freedom (infinite if there are none), and whether the fit uses them.
-    covariance : str
+    covariance : Covariance
         How the covariance was estimated.
     joint : JointEstimates or None
         The coefficients behind the effects, which the bootstrap resamples.
@@ -45,7 +47,7 @@ class Effects:
     cov: Floats
     df: Floats
     use_t: Mask
-    covariance: str
+    covariance: Covariance
     nobs: tuple[int | None, ...] | None = None
     joint: JointEstimates | None = None
     draws: Floats | None = None
@@ -53,6 +55,35 @@ class Effects:
     origins: tuple[Origin, ...] = ()
     families: Ints | None = None
     family_names: tuple[Hashable, ...] = ()
+    reliability: Reliability | None = None
+
+    @property
+    def blocks(self) -> tuple[object, ...] | None:
+        """Each fit's rows; None without fits, and once `assessed`."""
+        return None if self.joint is None else self.joint.members
+
+    def assessed(self, exact: bool) -> "Effects":
+        """The same effects as plain data: without their blocks, and with their `reliability`.
+
+        Unless ``exact``, CR2 is skipped where every effect surely has ample degrees of freedom.
+        Each answer is worked out once.
+        """
+        if self.reliability is not None:
+            return self
+        return self._exact if exact else self._screened
+
+    def _stripped(self, exact: bool) -> "Effects":
+        from postsel.effects.reliability.assess import assess
+
+        return replace(self, joint=None, terms=(), reliability=assess(self, exact))
+
+    @cached_property
+    def _screened(self) -> "Effects":
+        return self._stripped(exact=False)
+
+    @cached_property
+    def _exact(self) -> "Effects":
+        return self._stripped(exact=True)
 
     @cached_property
     def n_terms(self) -> int:

@@ -42,7 +42,7 @@ class NamedEffects:
 
     def __repr__(self) -> str:
         effects = self._effects
-        overlap = f"; {effects.joint.overlap}" if effects.joint and effects.joint.overlap else ""
+        overlap = f"; {effects.covariance.overlap}" if effects.covariance.overlap else ""
         return (
             f"<{type(self).__name__}: {effects.n_tested} effects; covariance "
             f"{effects.covariance}{overlap}>"

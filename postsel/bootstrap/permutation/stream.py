@@ -41,18 +41,15 @@ class PermutationStream(DrawStream):
         self._names, self._observed = effects.tested_names, effects.tvalues[: effects.n_tested]
         self._actual = self._statistics.tvalues(assignments.actual[None])[0]
         _check_actual(effects, self._actual)
-        unit = "observation" if designs[0].member.by_row else "cluster"
-        self._what = f"randomisation inference by {unit}"
-        if (n_strata := experiment.strata.max() + 1) > 1:
-            self._what += f" within {n_strata:,} strata"
-        super().__init__(
+        facts = Draws(
+            np.empty((0, effects.n_tested)),
             "permutation",
-            effects.n_tested,
-            assignments.block_size,
             None if assignments.enumerated else seed,
-            int(assignments.count) if assignments.enumerated else None,
-            self._observed,
+            clustered=not designs[0].member.by_row,
+            strata=int(experiment.strata.max()) + 1,
+            enumerated=bool(assignments.enumerated),
         )
+        super().__init__(facts, assignments.block_size, self._observed)
 
     def _batches(self, numbers: range, n_jobs: int | None) -> Iterator[Floats]:
         tasks = np.array_split(np.array(numbers), min(len(numbers), _MOST_TASKS))
@@ -69,12 +66,6 @@ class PermutationStream(DrawStream):
             tied = np.isclose(np.abs(tvalues), np.abs(self._actual), _TIED, _TIED)
             signs = np.where(tvalues * self._actual < 0, -1.0, 1.0)
             yield np.where(tied, signs * self._observed, tvalues)
-
-    def _describe(self, reps: int) -> str:
-        enumerated = self._assignments.enumerated
-        return self._what + (
-            f", all {reps:,} assignments" if enumerated else f", {reps:,} replications"
-        )
 
 
 def permutation_draws(

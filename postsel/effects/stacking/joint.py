@@ -16,7 +16,8 @@ from postsel.adapters.rows import Rows
 from postsel.effects.stacking import layout
 from postsel.effects.stacking.covariance import impose_blocks, sandwich
 from postsel.effects.stacking.dependence import check_pairing, members_of
-from postsel.effects.stacking.description import describe, describe_overlap
+from postsel.effects.stacking.description import estimator_of, shared_units
+from postsel.effects.description import Covariance
 from postsel.effects.stacking.member import Member
 from postsel.effects.stacking.original import Original
 from postsel.effects.stacking.request import Request, requests_for
@@ -28,7 +29,6 @@ from postsel.util.memory import require_memory
 
 # A clustered variance below this share of the unclustered one is rounding error.
 _CANCELLED = 1e-14
-_DECLARED = "the fits were declared independent"
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +65,27 @@ class JointEstimates:
     cov: Floats
     df: Floats
     use_t: Mask
-    description: str
+    covariance: Covariance
     n_clusters: int | None
     nobs: tuple[int | None, ...]
     resampling: Resampling | str
     cluster_counts: tuple[tuple[int, ...], ...]
-    overlap: str | None = None
-    guess: str | None = None
     members: tuple[Member, ...] = ()
+
+    @property
+    def description(self) -> str:
+        """The covariance in words."""
+        return str(self.covariance)
+
+    @property
+    def overlap(self) -> str | None:
+        """See `Covariance`."""
+        return self.covariance.overlap
+
+    @property
+    def guess(self) -> str | None:
+        """See `Covariance`."""
+        return self.covariance.guess
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +98,7 @@ class _Stacked:
     resampling: Resampling | str
     members: Sequence[Member] = ()
     terms: Sequence[layout.Term] = ()
-    overlap: str | None = None
-    guess: str | None = None
+    facts: Covariance = Covariance()
 
 
 def stack_fits(
@@ -136,12 +148,16 @@ def stack_fits(
         for covariance_type in stacked.covariance_types
         for way in covariance_type.clusters
     ]
+    types = stacked.covariance_types
+    estimators = (
+        [estimator_of(types, stacked.terms)] if stacked.terms else [estimator_of([t]) for t in types]
+    )
     return JointEstimates(
         estimates=np.concatenate([r.fit.estimates[r.columns] for r in requests])[order],
         cov=stacked.cov[np.ix_(order, order)],
         df=np.array(stacked.df, dtype=float)[owner],
         use_t=np.array([request.fit.use_t for request in requests])[owner],
-        description=describe(stacked.covariance_types, stacked.terms),
+        covariance=replace(stacked.facts, estimators=tuple(estimators)),
         n_clusters=min(counts, default=None),
         nobs=tuple(requests[number].fit.nobs for number in owner),
         resampling=resampling,
@@ -149,8 +165,6 @@ def stack_fits(
             tuple(way.count for way in stacked.covariance_types[number].clusters)
             for number in owner
         ),
-        overlap=stacked.overlap,
-        guess=stacked.guess,
         members=tuple(stacked.members),
     )
 
@@ -234,7 +248,8 @@ def _regroup(requests: list[Request], matcher: Matcher, groups: Any, independent
             "each cluster it depends on exactly. Use finer clusters."
         )
     stacked = _matched((cov + cov.T) / 2, requests, members, df, terms, matcher)
-    return replace(stacked, overlap=_DECLARED) if independent and len(requests) > 1 else stacked
+    declared = bool(independent) and len(requests) > 1
+    return replace(stacked, facts=replace(stacked.facts, declared_independent=declared))
 
 
 def _matched(
@@ -247,12 +262,11 @@ def _matched(
 ) -> _Stacked:
     covariance_types = [member.covariance_type for member in members]
     resampling = _resampling(requests, members, terms, matcher.samples)
-    overlap = None
+    facts = Covariance(guess=matcher.guess)
     if len(members) > 1:
-        overlap = describe_overlap(
-            matcher.shared_rows(), terms[: len(covariance_types[0].clusters)]
-        )
-    return _Stacked(cov, covariance_types, df, resampling, members, terms, overlap, matcher.guess)
+        shared = tuple(map(shared_units, terms[: len(covariance_types[0].clusters)]))
+        facts = replace(facts, shared_rows=matcher.shared_rows(), shared_clusters=shared)
+    return _Stacked(cov, covariance_types, df, resampling, members, terms, facts)
 
 
 def _independent(requests: list[Request], id: Any, data: pd.DataFrame | None) -> _Stacked:
@@ -273,7 +287,7 @@ def _independent(requests: list[Request], id: Any, data: pd.DataFrame | None) ->
         [part.df[0] for part in parts],
         Resampling.side_by_side([part.resampling for part in parts]),
         members if len(members) == len(parts) else (),
-        overlap=_DECLARED,
+        facts=Covariance(declared_independent=True),
     )
 
 
@@ -287,8 +301,8 @@ def _check_alike(labels: list[Hashable], covariance_types: list[CovarianceType])
         if structure(covariance_type) != structure(covariance_types[0]):
             raise ValueError(
                 f"The fits are clustered differently: the covariance of {labels[0]!r} is "
-                f"{describe(covariance_types[:1])} and that of {label!r} is "
-                f"{describe([covariance_type])}. "
+                f"{estimator_of(covariance_types[:1]).worded()} and that of {label!r} is "
+                f"{estimator_of([covariance_type]).worded()}. "
                 "Refit them alike, or pass groups= to cluster them all the same way."
             )
 

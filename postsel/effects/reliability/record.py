@@ -1,0 +1,46 @@
+"""What is known of how well each standard error is determined."""
+
+from dataclasses import dataclass
+
+from postsel.util.arrays import Floats, Ints, Mask
+
+# Fewer effective degrees of freedom call for a caution; set by the study in docs/calibration.md.
+FEW_DF = 35
+
+
+@dataclass(frozen=True, eq=False)
+class Reliability:
+    """How well the standard error of each effect and target is determined.
+
+    Attributes
+    ----------
+    nominal_df : ndarray
+        The degrees of freedom that the fits state, and at most the clusters less one.
+    df : ndarray
+        Effective degrees of freedom; infinite where nothing says what they are.
+    pivot_df : ndarray
+        The same, but fewer where the correlation found within clusters makes them so.
+    cr2 : ndarray
+        The CR2 standard error, which is HC2 without clusters; NaN where there is none.
+    seen : ndarray
+        The share of the variance that residuals can show: near zero for one treated cluster.
+    clusters : ndarray
+        The fewest clusters in any fit or way behind the effect; zero without clusters.
+    classical : ndarray
+        Whether its standard error is classical.
+    robust_over_classical : ndarray
+        The ratio of the two standard errors where it matters and is beyond chance; else NaN.
+    exact : bool
+        False if the rows were only screened. The degrees of freedom are then the nominal ones,
+        ``cr2`` is NaN and ``seen`` is one.
+    """
+
+    nominal_df: Floats
+    df: Floats
+    pivot_df: Floats
+    cr2: Floats
+    seen: Floats
+    clusters: Ints
+    classical: Mask
+    robust_over_classical: Floats
+    exact: bool
