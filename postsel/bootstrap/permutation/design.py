@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from postsel.adapters.rows import Rows, plain
-from postsel.bootstrap.permutation import names
+from postsel.effects import terms as names
 from postsel.effects.stacking.member import Member
 from postsel.effects.stacking.original import Original
 from postsel.errors import listing, suggest

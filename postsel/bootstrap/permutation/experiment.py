@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from postsel.bootstrap.permutation.design import PANEL_REMEDY, Design, refusal
-from postsel.bootstrap.permutation.names import variable_and_level
+from postsel.effects.terms import variable_and_level
 from postsel.matching.labels import common_codes
 from postsel.matching.lookup import read_labels
 from postsel.regression.sums import nests
