@@ -1,63 +1,166 @@
 """Project on absorbed fixed effects without forming their dummy variables densely."""
 
+from dataclasses import dataclass, replace
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
-from postsel.regression.least_squares import Absorbed
-from postsel.regression.sums import nests
+from postsel.regression.sums import dense_sums as dense_sums
+from postsel.regression.sums import dummies, nests
+from postsel.regression.sums import sparse_sums as sparse_sums
 from postsel.util.arrays import Floats, Ints
 
 # Up to this many effects beyond the largest set are solved for directly.
-_DIRECT_LIMIT = 2000
-_RANK_TOLERANCE = 1e-11
+_DIRECT_LIMIT = 3000
+_RANK_TOLERANCE = 1e-10
 _RESIDUAL_TOLERANCE = 1e-12
+# Leverage takes a number for each row and effect beyond the largest set, a block at a time.
+_MOST_ENTRIES = 2e8
+_BLOCK = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Absorbed:
+    """Effects that were projected out of a regression.
+
+    Attributes
+    ----------
+    factors : tuple of ndarray
+        Non-negative integer codes of each set of fixed effects.
+    root_weights : ndarray
+        Square roots of the regression weights.
+    slopes : sparse matrix or None
+        Any other absorbed columns, already weighted.
+    adds_constant : bool
+        Whether the library added grand means back, so as to report an intercept.
+    """
+
+    factors: tuple[Ints, ...]
+    root_weights: Floats
+    slopes: sparse.csr_array | None = None
+    adds_constant: bool = False
+
+    @cached_property
+    def solver(self) -> "EffectSolver":
+        """Made once for all the regressions that share these effects."""
+        return EffectSolver(self)
+
+    def nested_in(self, units: Ints) -> bool:
+        """Whether each effect lies within one of the ``units``."""
+        return self.slopes is None and all(nests(codes, units) for codes in self.factors)
+
+    def take(self, rows: Ints) -> "Absorbed":
+        """The same effects on some of the rows."""
+        return replace(
+            self,
+            factors=tuple(codes[rows] for codes in self.factors),
+            root_weights=self.root_weights[rows],
+            slopes=None if self.slopes is None else self.slopes[rows],
+        )
 
 
 class EffectSolver:
     """Least squares on the absorbed columns ``D = [first, rest]``.
 
-    ``first`` is one set of dummies, scaled to be orthonormal, so it is eliminated exactly. What
-    remains is the Schur complement of ``rest``.
-
-    Attributes
-    ----------
-    first_is_nested : bool
-        Whether each effect in ``first`` lies in one cluster, and the residuals sum to zero within
-        it (``balanced``). They then do so under any weights, and it absorbs nothing by itself.
+    ``first`` is the largest set of dummies, scaled to be orthonormal, so it is eliminated exactly.
+    What remains is the Schur complement of ``rest``.
     """
 
-    def __init__(self, absorbed: Absorbed, units: Ints, balanced: bool = True) -> None:
-        factors = sorted(absorbed.factors, key=lambda codes: -codes.max())
-        blocks = [_unit_columns(_dummies(codes, absorbed.root_weights)) for codes in factors]
-        self.first_is_nested = not factors or (balanced and nests(factors[0], units))
-        self.first = blocks[0] if blocks else sparse.csr_array((len(units), 0))
+    def __init__(
+        self, absorbed: Absorbed, units: Ints | None = None, balanced: bool = True
+    ) -> None:
+        roots, factors = absorbed.root_weights, sorted(absorbed.factors, key=lambda c: -c.max())
+        blocks = [_unit_columns(dummies(codes, codes.max() + 1, roots)) for codes in factors]
+        empty = sparse.csr_array((len(roots), 0))
+        self.first, others = blocks[0] if blocks else empty, blocks[1:]
         if absorbed.slopes is not None:
-            blocks = (blocks or [self.first]) + [_unit_columns(absorbed.slopes)]
-        empty = sparse.csr_array((len(units), 0))
-        self.rest = sparse.csr_array(sparse.hstack(blocks[1:])) if blocks[1:] else empty
+            others.append(_unit_columns(absorbed.slopes))
+        self.rest = sparse.csr_array(sparse.hstack(others)) if others else empty
         self.overlap = _cross(self.first, self.rest)
         self._gram = _cross(self.rest, self.rest)
-        self.whitener = self._direct() if self.rest.shape[1] <= _DIRECT_LIMIT else None
+        if units is not None:
+            self.first_is_nested = not factors or (balanced and self.nested_in(units))
 
-    def _direct(self) -> Floats:
-        """A matrix that makes ``rest``, less its projection on ``first``, orthonormal."""
-        if self.rest.shape[1] == 0:
+    def nested_in(self, units: Ints) -> bool:
+        """Whether each effect in ``first`` lies within one of the ``units``."""
+        return self.first.shape[1] == 0 or nests(self.first.indices, units)
+
+    @cached_property
+    def whitener(self) -> Floats | None:
+        """Makes ``rest``, less its projection on ``first``, orthonormal; None if it is too wide."""
+        overlap, width = self.overlap, self.rest.shape[1]
+        if width == 0:
             return np.empty((0, 0))
-        values, vectors = np.linalg.eigh((self._gram - self.overlap.T @ self.overlap).toarray())
-        keep = values > _RANK_TOLERANCE
-        return vectors[:, keep] / np.sqrt(values[keep])
+        if width > _DIRECT_LIMIT:
+            return None
+        if 20 * overlap.nnz > overlap.shape[0] * width:  # dense products are then quicker
+            overlap = overlap.toarray()
+        schur = self._gram.toarray() - overlap.T @ overlap
+        if schur.diagonal().max() <= _RANK_TOLERANCE:  # LAPACK takes any positive first pivot
+            return np.empty((width, 0))
+        triangle, order, rank, _ = lapack.dpstrf(schur, tol=_RANK_TOLERANCE)
+        whitener = np.zeros((width, rank))
+        whitener[order[:rank] - 1] = np.triu(lapack.dtrtri(triangle[:rank, :rank])[0])
+        return whitener
 
-    def solve(self, on_first: Floats, on_rest: Floats) -> tuple[Floats, Floats]:
-        """Coefficients of ``first`` and ``rest``, from the products of outcomes with them."""
+    def solve(
+        self, on_first: Floats, on_rest: Floats, lengths: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """Coefficients of ``first`` and ``rest``, from the products of outcomes with them.
+
+        The outcomes' ``lengths`` set the precision, unless all are of one order.
+        """
         target = on_rest - self.overlap.T @ on_first
         if self.whitener is not None:
             rest = self.whitener @ (self.whitener.T @ target)
         else:
-            size = np.sqrt(np.sum(on_first**2, axis=0) + np.sum(on_rest**2, axis=0))
-            rest = self._iterate(target, _RESIDUAL_TOLERANCE * size.max())
+            if lengths is None:
+                lengths = np.sqrt(np.sum(on_first**2, axis=0) + np.sum(on_rest**2, axis=0)).max()
+            rest = self._iterate(target, _RESIDUAL_TOLERANCE * lengths)
         return on_first - self.overlap @ rest, rest
 
-    def _iterate(self, target: Floats, tolerance: float) -> Floats:
+    def fitted(self, columns: Floats) -> Floats:
+        """The projection of a weighted vector, or of each column, on the effects."""
+        on_first = self.first.T @ columns
+        if self.rest.shape[1] == 0:
+            return self.first @ on_first
+        lengths = np.linalg.norm(columns, axis=0) if self.whitener is None else None
+        on_first, on_rest = self.solve(on_first, self.rest.T @ columns, lengths)
+        fitted = self.first @ on_first
+        fitted += self.rest @ on_rest
+        return fitted
+
+    def residuals(self, columns: Floats) -> Floats:
+        """What the effects leave of a weighted vector, or of each column."""
+        residuals = columns - self.fitted(columns)
+        # A second pass recovers the digits that are lost where the effects explain nearly all.
+        residuals -= self.fitted(residuals)
+        return residuals
+
+    def rest_basis(self, rows: slice = slice(None)) -> Floats:
+        """Rows of an orthonormal basis of what ``rest`` adds to ``first``. Needs a `whitener`."""
+        basis = self.rest[rows] @ self.whitener
+        basis -= self.first[rows] @ self._whitened_overlap
+        return basis
+
+    @cached_property
+    def _whitened_overlap(self) -> Floats:
+        return self.overlap @ self.whitener
+
+    def leverage(self) -> Floats | None:
+        """The diagonal of the projection; None if too many effects are crossed."""
+        n_rows, width = self.rest.shape
+        if n_rows * width > _MOST_ENTRIES or self.whitener is None:
+            return None
+        leverage = self.first.data**2 if self.first.shape[1] else np.zeros(n_rows)
+        for start in range(0, n_rows, _BLOCK // width) if width else ():
+            basis = self.rest_basis(rows := slice(start, start + _BLOCK // width))
+            leverage[rows] += np.einsum("ij,ij->i", basis, basis)
+        return leverage
+
+    def _iterate(self, target: Floats, tolerance: Floats) -> Floats:
         """Conjugate gradients on all columns at once."""
         solution, residual, direction = np.zeros_like(target), target.copy(), target.copy()
         norms = np.sum(residual**2, axis=0)
@@ -72,14 +175,9 @@ class EffectSolver:
             previous, norms = norms, np.sum(residual**2, axis=0)
             direction = residual + active * norms / np.where(active, previous, 1.0) * direction
         raise ValueError(
-            "The absorbed effects are too weakly connected for the wild bootstrap to project "
-            "them out. Use bootstrap='score'."
+            "The absorbed effects are too weakly connected to be projected out. Absorb fewer "
+            "sets, or coarser ones."
         )
-
-
-def _dummies(codes: Ints, root_weights: Floats) -> sparse.csr_array:
-    n = len(codes)
-    return sparse.csr_array((root_weights, codes, np.arange(n + 1)), shape=(n, codes.max() + 1))
 
 
 def _unit_columns(matrix: sparse.csr_array) -> sparse.csr_array:
@@ -94,20 +192,3 @@ def _cross(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
     if 0 < size * right.shape[1] <= n_rows and np.all(np.diff(left.indptr) == 1):
         return sparse.csr_array(dense_sums(left.indices.astype(np.intp), size, left.data, right))
     return sparse.csr_array(left.T @ right)
-
-
-def sparse_sums(
-    units: Ints, size: int, values: Floats, matrix: sparse.csr_array
-) -> sparse.csr_array:
-    """Add up the rows of ``matrix``, each times its value, within units."""
-    lengths = np.diff(matrix.indptr)
-    entries = matrix.data * np.repeat(values, lengths), (np.repeat(units, lengths), matrix.indices)
-    return sparse.csr_array(entries, shape=(size, matrix.shape[1]))
-
-
-def dense_sums(units: Ints, size: int, values: Floats, matrix: sparse.csr_array) -> Floats:
-    """`sparse_sums` for a matrix with few columns."""
-    lengths, width = np.diff(matrix.indptr), matrix.shape[1]
-    cells = np.repeat(units * width, lengths) + matrix.indices
-    sums = np.bincount(cells, matrix.data * np.repeat(values, lengths), size * width)
-    return np.asarray(sums, dtype=float).reshape(size, width)

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from postsel.regression.absorb import EffectSolver
 from postsel.regression.least_squares import LeastSquares
 from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints
@@ -66,12 +65,10 @@ def _absorbed_columns(
         absorbed.slopes is None and all(nests(codes, units) for codes in absorbed.factors)
     ):
         return None, []
-    solver = EffectSolver(absorbed, units)
-    if solver.whitener is None or len(units) * solver.whitener.shape[1] > _MOST_ENTRIES:
+    solver = absorbed.solver
+    if len(units) * solver.rest.shape[1] > _MOST_ENTRIES or solver.whitener is None:
         return None
-    rest = solver.rest @ solver.whitener
-    rest -= solver.first @ (solver.overlap @ solver.whitener)
-    return None if solver.first_is_nested else solver.first, [rest]
+    return None if solver.nested_in(units) else solver.first, [solver.rest_basis()]
 
 
 class ClusterHat:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
+from postsel.regression.absorb import Absorbed
 from postsel.util.arrays import Floats, Ints
 
 # Above this eigenvalue ratio the normal equations keep ten digits, and no QR is needed.
@@ -41,26 +41,10 @@ def undetermined(null: Floats, columns: Ints) -> list[int]:
     return [int(column) for column in columns if np.linalg.norm(null[column]) > 1e-7]
 
 
-@dataclass(frozen=True, eq=False)
-class Absorbed:
-    """Effects that were projected out of a regression.
-
-    Attributes
-    ----------
-    factors : tuple of ndarray
-        Non-negative integer codes of each set of fixed effects.
-    root_weights : ndarray
-        Square roots of the regression weights.
-    slopes : sparse matrix or None
-        Any other absorbed columns, already weighted.
-    adds_constant : bool
-        Whether the library added grand means back, so as to report an intercept.
-    """
-
-    factors: tuple[Ints, ...]
-    root_weights: Floats
-    slopes: sparse.csr_array | None = None
-    adds_constant: bool = False
+def inflation(leverage: Floats, power: float) -> Floats:
+    """``(1 - leverage) ** -power``: what HC2 and HC3 multiply each residual by."""
+    # A row fitted exactly has no residual to inflate.
+    return np.where(leverage < 1 - 1e-10, 1 - leverage, np.inf) ** -power
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,13 +109,23 @@ class LeastSquares:
         constant = self.absorbed.root_weights @ basis
         return basis @ np.linalg.svd(constant[None, :])[2][1:].T
 
-    def inflation(self, power: float) -> Floats:
-        """``1 - leverage`` to the ``-power``: what HC2 and HC3 multiply each residual by."""
+    def leverage(self) -> Floats | None:
+        """Of each observation, absorbed effects included; None if too many of them are crossed."""
         basis = self.basis()
         leverage = np.einsum("ij,ij->i", basis, basis)
-        room = 1 - (leverage if self.frequencies is None else leverage / self.frequencies)
-        # A row fitted exactly has no residual to inflate.
-        return np.where(room > 1e-10, room, np.inf) ** -power
+        if self.absorbed is not None:
+            if (absorbed := self.absorbed.solver.leverage()) is None:
+                return None
+            leverage += absorbed
+        if self.frequencies is None:
+            return leverage
+        return leverage / np.where(self.frequencies > 0, self.frequencies, 1.0)
+
+    def inflation(self, power: float) -> Floats:
+        """See `inflation`."""
+        leverage = self.leverage()
+        assert leverage is not None  # no library gives HC2 or HC3 with absorbed effects
+        return inflation(leverage, power)
 
     @property
     def influence(self) -> Floats:
