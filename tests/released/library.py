@@ -91,6 +91,12 @@ def overlapping():
     return PostSelection(fits, "cash", groups="village", data=trial(), scale=[2.0, 0.5])
 
 
+def large():
+    """So many rows that their number sets how many draws come from each seed."""
+    data = pd.concat([trial()] * 25, ignore_index=True)
+    return PostSelection(smf.ols("y3 ~ offer", data).fit(cov_type="HC1"), "offer")
+
+
 def given(**options):
     return PostSelection.from_estimates(*samples.estimates(), **options)
 
@@ -147,6 +153,8 @@ case("bootstrap-frequencies-clustered", partial(logit, "village", "people"))
 case("bootstrap-auto-logit", partial(logit, "village"))
 case("bootstrap-auto-instruments", instrumented)
 case("bootstrap-auto-batches-webb", unclustered, weights="webb", reps=2500)
+for weights in ("rademacher", "webb"):
+    case(f"bootstrap-large-{weights}", large, weights=weights)
 case("bootstrap-gaussian-normal", given, reps=2500)
 case("bootstrap-gaussian-df", partial(given, df=20), reps=2500)
 case("bootstrap-gaussian-mixed-df", partial(given, df=[10, 20, 40, np.inf] * 2))
