@@ -1,6 +1,6 @@
 """What `PostSelection.fit` returns: the inference, with its tables and plots."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -10,14 +10,8 @@ from postsel.plots.corrections import plot_corrections
 from postsel.plots.density import plot_density
 from postsel.plots.forest import plot_effects
 from postsel.tables import maketables
-from postsel.tables.entries import read_entry
-from postsel.tables.notes import check_auto_notes
-from postsel.tables.options import IntervalOptions, Labels, Wording, annotate
-from postsel.tables.presentation import Presentation
-from postsel.tables.summary import summary_content
-from postsel.tables.table import Table
-from postsel.util.checks import check_count, check_flag
-from postsel.util.habits import with_pointers
+from postsel.tables.presentation import Presentation, presented
+from postsel.tables.summary import summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,63 +34,9 @@ class PostSelectionResults(Inference):
     model: "PostSelection"
     presentation: Presentation = Presentation()
 
-    @with_pointers
-    def summary(
-        self,
-        alpha: float = 0.05,
-        joint: bool = False,
-        *,
-        unconditional_joint: bool | None = None,
-        kind: str = "conditional",
-        band_alpha: float | None = None,
-        shape: str = "equal-tailed",
-        significant_only: bool = False,
-        length_ratio: bool = False,
-        digits: int = 3,
-        labels: Mapping[Any, Wording] | None = None,
-        stub_labels: Wording | Sequence[Wording] | None = None,
-        caption: Wording | None = None,
-        label: str | None = None,
-        notes: Wording | Sequence[Wording] | None = None,
-        auto_notes: bool | str = True,
-    ) -> Table:
-        """The test, then unconditional and corrected figures side by side.
+    summary = summary
 
-        For a paper's main table, pass this result to `regression_table`.
-
-        Parameters
-        ----------
-        alpha : float
-            One minus the confidence level.
-        joint : bool
-            Whether intervals cover all their effects at once, by Bonferroni's adjustment.
-        unconditional_joint, kind, band_alpha, shape, significant_only, length_ratio
-            Which figures to show, as in `summary_col`.
-        digits, labels, stub_labels, caption, label, notes, auto_notes
-            How to word them, as in `summary_col`.
-
-        Returns
-        -------
-        Table
-        """
-        intervals = IntervalOptions.checked(
-            alpha, joint, unconditional_joint, kind, band_alpha, shape
-        )
-        entry = read_entry((self.settings.rule,), self, intervals)
-        names = Labels(labels, entry.effects)
-        content = summary_content(
-            entry,
-            intervals,
-            names,
-            significant_only=check_flag(significant_only, "significant_only"),
-            length_ratio=check_flag(length_ratio, "length_ratio"),
-            digits=check_count(digits, "digits", minimum=0),
-            stub_labels=stub_labels,
-            notes_length=check_auto_notes(auto_notes),
-        )
-        names.check_used()
-        return Table(annotate(content, caption, label, notes))
-
+    @presented
     def plot(self, alpha: float = 0.05, joint: bool = False, **options: Any) -> "Figure":
         """Draw unconditional and corrected estimates with their intervals.
 
@@ -111,6 +51,7 @@ class PostSelectionResults(Inference):
         """
         return plot_effects(self, alpha, joint, **options)
 
+    @presented
     def plot_corrections(
         self, alpha: float = 0.05, joint: bool = False, **options: Any
     ) -> "Figure":

@@ -1,7 +1,7 @@
 """The size of the correction and of the interval against the t-statistic."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from postsel.plots.canvas import (
 from postsel.tables.collection import Results, collect
 from postsel.tables.entries import Entry, Status, effect_names
 from postsel.tables.numbers import format_coverage
-from postsel.tables.options import IntervalOptions, Labels, Wording
+from postsel.tables.options import IntervalOptions, Labels, Relabelling
+from postsel.tables.presentation import presentation_of, presented
 from postsel.util.checks import check_flag
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _LINEAR_RANGE = 10  # typical interval lengths beyond which an axis turns logarithmic
 
 
+@presented
 def plot_corrections(
     results: Results,
     alpha: float = 0.05,
@@ -36,7 +38,7 @@ def plot_corrections(
     band_alpha: float | None = None,
     shape: str = "equal-tailed",
     standardize: bool = False,
-    labels: Mapping[Any, Wording] | None = None,
+    labels: Relabelling | None = None,
     ax: "Sequence[Axes] | None" = None,
 ) -> "Figure":
     """Draw the bias correction and the interval's width against the absolute t-statistic.
@@ -62,7 +64,7 @@ def plot_corrections(
     """
     intervals = IntervalOptions.checked(alpha, joint, None, kind, band_alpha, shape)
     entries = collect(results, intervals)
-    rename = Labels(labels, effect_names(entries))
+    rename = Labels(labels, effect_names(entries), presentation_of(results))
     legend = [series_label(entry, intervals, rename) for entry in entries]
     rename.check_used()
     points = [_points(entry, check_flag(standardize, "standardize")) for entry in entries]

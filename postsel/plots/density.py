@@ -12,8 +12,9 @@ from postsel.errors import suggest
 from postsel.inference.named import Inference, truncated_law
 from postsel.inference.pivots.truncated_normal import decaying_mass
 from postsel.plots.canvas import COLOURS, GREY, LITERAL, add_legend, figure_of, prepare_axes
-from postsel.tables.markup import join, to_text
 from postsel.tables.numbers import UNICODE
+from postsel.tables.options import Labels
+from postsel.tables.presentation import presentation_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -94,7 +95,7 @@ def plot_density(
             ),
         ],
     )
-    name = join(", ", map(to_text, parts(key)))
+    name = Labels(None, [parts(key)], presentation_of(result)).joined(parts(key))
     ax.set_xlabel(f"t-statistic of {name}{caveat}", **LITERAL)
     ax.set_ylabel("Density", **LITERAL)
     return figure_of(ax)

@@ -14,8 +14,9 @@ from postsel.tables.collection import check_result
 from postsel.tables.entries import Entry, Name, Status, read_entry
 from postsel.tables.notes import words
 from postsel.tables.numbers import UNICODE, format_pvalue
-from postsel.tables.options import UNCONDITIONAL, IntervalOptions, Labels, Wording
+from postsel.tables.options import UNCONDITIONAL, IntervalOptions, Labels, Relabelling
 from postsel.tables.placement import places
+from postsel.tables.presentation import presentation_of, presented
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +26,7 @@ _MOST_TICKS = 16
 _REFERENCE: dict[str, Any] = {"color": "black", "marker": "D", "markersize": 4, "linestyle": "none"}
 
 
+@presented
 def plot_event_study(
     result: Inference,
     alpha: float = 0.05,
@@ -36,7 +38,7 @@ def plot_event_study(
     kind: str = "conditional",
     band_alpha: float | None = None,
     shape: str = "equal-tailed",
-    labels: Mapping[Any, Wording] | None = None,
+    labels: Relabelling | None = None,
     ylim: tuple[float, float] | None = None,
     ax: "Axes | Sequence[Axes] | None" = None,
 ) -> "Figure":
@@ -72,7 +74,9 @@ def plot_event_study(
     intervals = IntervalOptions.checked(alpha, joint, unconditional_joint, kind, band_alpha, shape)
     entry = read_entry((result.settings.rule,), result, intervals)
     where = places(entry)
-    rename = Labels(labels, [*entry.effects, *(place.fit for place in where.values())])
+    rename = Labels(
+        labels, [*entry.effects, *(place.fit for place in where.values())], presentation_of(result)
+    )
     by_fit: dict[Name, dict[Name, float]] = {}
     for name, time in event_times(entry, where, times).items():
         by_fit.setdefault(where[name].fit if where[name].row else (), {})[name] = time

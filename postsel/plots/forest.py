@@ -29,8 +29,9 @@ from postsel.tables.entries import (
     share_unconditional,
     versions,
 )
-from postsel.tables.options import UNCONDITIONAL, IntervalOptions, Labels, Wording
+from postsel.tables.options import UNCONDITIONAL, IntervalOptions, Labels, Relabelling
 from postsel.tables.placement import places, shared_scales
+from postsel.tables.presentation import presentation_of, presented
 from postsel.util.checks import check_choice, check_flag
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ class _Row(NamedTuple):
     name: Name | None = None
 
 
+@presented
 def plot_effects(
     results: Results,
     alpha: float = 0.05,
@@ -60,7 +62,7 @@ def plot_effects(
     significant_only: bool = False,
     standardize: bool = False,
     scales: str = "auto",
-    labels: Mapping[Any, Wording] | None = None,
+    labels: Relabelling | None = None,
     xlim: tuple[float, float] | None = None,
     ax: "Axes | None" = None,
 ) -> "Figure":
@@ -90,7 +92,7 @@ def plot_effects(
     """
     intervals = IntervalOptions.checked(alpha, joint, unconditional_joint, kind, band_alpha, shape)
     entries = collect(results, intervals)
-    rename = Labels(labels, effect_names(entries))
+    rename = Labels(labels, effect_names(entries), presentation_of(results))
     names = effect_names(entries, check_flag(significant_only, "significant_only"))
     series = _series(entries, names, intervals, rename, check_flag(standardize, "standardize"))
     scales = check_choice(scales, "scales", ("auto", "shared", "separate"))

@@ -1,7 +1,6 @@
 """Several results in one table."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 from postsel.tables.collection import Results, collect
 from postsel.tables.content import Content
@@ -14,16 +13,19 @@ from postsel.tables.numbers import format_coverage
 from postsel.tables.options import (
     IntervalOptions,
     Labels,
+    Relabelling,
     Wording,
     annotate,
     stub_headings,
 )
+from postsel.tables.presentation import presentation_of, presented
 from postsel.tables.table import Table
 from postsel.util.checks import check_choice, check_count, check_flag
 from postsel.util.habits import with_pointers
 
 
 @with_pointers
+@presented
 def summary_col(
     results: Results,
     alpha: float = 0.05,
@@ -38,7 +40,7 @@ def summary_col(
     significant_only: bool = False,
     length_ratio: bool = False,
     digits: int = 3,
-    labels: Mapping[Any, Wording] | None = None,
+    labels: Relabelling | None = None,
     stub_labels: Wording | Sequence[Wording] | None = None,
     caption: Wording | None = None,
     label: str | None = None,
@@ -78,8 +80,10 @@ def summary_col(
         Whether to add the length of each corrected interval over that of the unconditional one.
     digits : int
         Decimals. An effect whose standard error would print as zero gets more.
-    labels : dict, optional
-        Replacements for names of effects, labels of results and headings, level by level.
+    labels : dict or function, optional
+        Replacements for names of effects, labels of results and headings, level by level. A
+        function is given each level of the effects' names, and may return None to leave it. By
+        default a formula's ``C(arm)[T.cash]`` prints as ``cash``.
     stub_labels : str or list of str, optional
         Headings of the label columns. Defaults to the names of the index levels.
     caption : str or Latex, optional
@@ -101,7 +105,7 @@ def summary_col(
     rows = check_choice(rows, "rows", ("effects", "results"))
     panels = check_flag(panels, "panels")
     entries = collect(results, intervals, panels)
-    names = Labels(labels, effect_names(entries))
+    names = Labels(labels, effect_names(entries), presentation_of(results))
     significant_only = check_flag(significant_only, "significant_only")
     if rows == "results" and not effect_names(entries, significant_only):
         significant_only = False  # the table would have no columns
@@ -128,7 +132,7 @@ def summary_col(
     key = _key(subject, layout.length_ratio, length == "full")
     content = with_notes(content, subject, length, key, layout.marks(grid, rows == "effects"))
     names.check_used([*(entry.label for entry in entries), [intervals.title]])
-    return Table(annotate(content, caption, label, notes))
+    return Table(annotate(content, caption, label, notes), presentation_of(results))
 
 
 def _key(subject: Subject, length_ratio: bool, is_full: bool) -> list[Text]:

@@ -46,7 +46,27 @@ class Phrase:
         return "".join(map(str, self.parts))
 
 
+class Shortened(str):
+    """A name as it prints. CSV, which programs read, keeps the ``original``."""
+
+    original: str
+
+    @classmethod
+    def of(cls, text: str, original: str) -> "Shortened":
+        """``text`` in place of ``original``."""
+        shortened = cls(text)
+        shortened.original = original
+        return shortened
+
+
 Text = str | Latex | Phrase
+
+
+def in_full(text: Text) -> str:
+    """Plain text in which no name is shortened."""
+    if isinstance(text, Phrase):
+        return "".join(map(in_full, text.parts))
+    return text.original if isinstance(text, Shortened) else str(text)
 
 
 def one_line(text: str) -> str:

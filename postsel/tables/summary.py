@@ -3,13 +3,26 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 
+from postsel.inference.named import Inference
 from postsel.tables.content import Cell, Column, Content, Panel, Row
-from postsel.tables.entries import Effect, Entry, Status, effect_names
+from postsel.tables.entries import Effect, Entry, Status, effect_names, read_entry
 from postsel.tables.markup import Text
-from postsel.tables.notes import full, with_notes, words
+from postsel.tables.notes import check_auto_notes, full, with_notes, words
 from postsel.tables.notes.subject import Subject
 from postsel.tables.numbers import Figure, Scale, format_coverage, format_number, format_pvalue
-from postsel.tables.options import UNCONDITIONAL, IntervalOptions, Labels, Wording, stub_headings
+from postsel.tables.options import (
+    UNCONDITIONAL,
+    IntervalOptions,
+    Labels,
+    Relabelling,
+    Wording,
+    annotate,
+    stub_headings,
+)
+from postsel.tables.presentation import presentation_of, presented
+from postsel.tables.table import Table
+from postsel.util.checks import check_count, check_flag
+from postsel.util.habits import with_pointers
 
 _PVALUES = {"fdr_tsbky": "q", "wald": "joint p"}
 
@@ -24,44 +37,80 @@ class _Figure:
     in_csv: bool = True
 
 
-def summary_content(
-    entry: Entry,
-    intervals: IntervalOptions,
-    labels: Labels,
+@with_pointers
+@presented
+def summary(
+    self: Inference,
+    alpha: float = 0.05,
+    joint: bool = False,
     *,
-    significant_only: bool,
-    length_ratio: bool,
-    digits: int,
-    stub_labels: Wording | Sequence[Wording] | None,
-    notes_length: str | None,
-) -> Content:
-    """Lay out one result."""
+    unconditional_joint: bool | None = None,
+    kind: str = "conditional",
+    band_alpha: float | None = None,
+    shape: str = "equal-tailed",
+    significant_only: bool = False,
+    length_ratio: bool = False,
+    digits: int = 3,
+    labels: Relabelling | None = None,
+    stub_labels: Wording | Sequence[Wording] | None = None,
+    caption: Wording | None = None,
+    label: str | None = None,
+    notes: Wording | Sequence[Wording] | None = None,
+    auto_notes: bool | str = True,
+) -> Table:
+    """The test, then unconditional and corrected figures side by side.
+
+    For a paper's main table, pass this result to `regression_table`.
+
+    Parameters
+    ----------
+    alpha : float
+        One minus the confidence level.
+    joint : bool
+        Whether intervals cover all their effects at once, by Bonferroni's adjustment.
+    unconditional_joint, kind, band_alpha, shape, significant_only, length_ratio
+        Which figures to show, as in `summary_col`.
+    digits, labels, stub_labels, caption, label, notes, auto_notes
+        How to word them, as in `summary_col`.
+
+    Returns
+    -------
+    Table
+    """
+    intervals = IntervalOptions.checked(alpha, joint, unconditional_joint, kind, band_alpha, shape)
+    significant_only = check_flag(significant_only, "significant_only")
+    length_ratio = check_flag(length_ratio, "length_ratio")
+    digits, notes_length = check_count(digits, "digits", minimum=0), check_auto_notes(auto_notes)
+    entry = read_entry((self.settings.rule,), self, intervals)
+    names = Labels(labels, entry.effects, presentation_of(self))
     figures = _figures(entry, intervals, digits, length_ratio)
     panels: dict[Hashable, list[Row]] = {} if entry.n_families else {None: []}
     for name in effect_names([entry], significant_only):
         effect = entry.effects[name]
-        row = Row(labels.each(name), tuple(figure.cell(effect) for figure in figures))
+        row = Row(names.each(name), tuple(figure.cell(effect) for figure in figures))
         panels.setdefault(words.family_title(effect), []).append(row)
     content = Content(
-        stub_headings=stub_headings(stub_labels, entry.level_names, labels),
+        stub_headings=stub_headings(stub_labels, entry.level_names, names),
         columns=tuple(
-            Column(labels.headings([f.spanner, f.heading]), centred=False, in_csv=f.in_csv)
+            Column(names.headings([f.spanner, f.heading]), centred=False, in_csv=f.in_csv)
             for f in figures
         ),
         panels=tuple(
-            Panel(None if title is None else labels(title), tuple(rows))
+            Panel(None if title is None else names(title), tuple(rows))
             for title, rows in panels.items()
         ),
         facts=_facts(entry, intervals),
         counts=_counts(entry, intervals),
         title="Inference After Multiple Testing",
     )
-    subject = replace(Subject.with_digits([entry], intervals, labels, digits), states_test=True)
+    subject = replace(Subject.with_digits([entry], intervals, names, digits), states_test=True)
     key: list[Text] = ["Unconditional figures ignore the selection."]
     if notes_length == "full" or intervals.unconditional_joint:
         key = full.unconditional(subject)
     marks = _marks(entry, intervals, significant_only, length_ratio, notes_length == "full")
-    return with_notes(content, subject, notes_length, key, marks)
+    content = with_notes(content, subject, notes_length, key, marks)
+    names.check_used()
+    return Table(annotate(content, caption, label, notes), presentation_of(self))
 
 
 def _figures(

@@ -2,17 +2,16 @@
 
 import inspect
 import os
-import shutil
-import uuid
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from postsel.errors import listing
+from postsel.files.saving import save
 from postsel.tables.content import Content
 from postsel.tables.formats import csv, docx, html, latex, markdown, text, xlsx
 from postsel.tables.formats.latex_page import TEXT_WIDTH
+from postsel.tables.presentation import Presentation, presented
 from postsel.util.checks import check_flag
 
 FORMATS: dict[str, Callable[..., str | bytes]] = {
@@ -26,32 +25,15 @@ FORMATS: dict[str, Callable[..., str | bytes]] = {
 }
 
 
-def _replace(file: Path, data: bytes) -> None:
-    """Write beside the file and then rename, so that a failure leaves it as it was."""
-    target = file.resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        if target.exists():
-            target.open("r+b").close()  # renaming would get round a write protection
-        draft.write_bytes(data)
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(file)) from None
-    finally:
-        if draft.exists():
-            draft.unlink()
-
-
 class Table:
     """A finished table, as `regression_table`, `summary_col` and ``summary`` return it.
 
     It prints as text and displays as HTML in a notebook.
     """
 
-    def __init__(self, content: Content) -> None:
+    def __init__(self, content: Content, presentation: Presentation | None = None) -> None:
         self._content = content
+        self.presentation = presentation or Presentation()
 
     @property
     def notes(self) -> list[str]:
@@ -62,6 +44,7 @@ class Table:
         """The table as fixed-width text."""
         return text.render(self._content)
 
+    @presented
     def as_latex(
         self,
         *,
@@ -107,7 +90,7 @@ class Table:
         """
         return csv.render(self._content, check_flag(notes, "notes"))
 
-    def save(self, path: str | os.PathLike[str], **options: Any) -> None:
+    def save(self, path: str | os.PathLike[str], **options: str | float | bool) -> None:
         """Write the table in the format that the file's extension names; text is in UTF-8.
 
         If that fails, an existing file stays as it was.
@@ -132,12 +115,18 @@ class Table:
                 f"A {file.suffix} file has no option {listing(sorted(unknown))}; its options are: "
                 f"{listing(known) or 'none'}."
             )
-        output = render(self._content, **options)
+        # The methods check their options, and know the plan's defaults.
+        methods: dict[object, Callable[..., str]] = {
+            latex.render: self.as_latex,
+            csv.render: self.as_csv,
+        }
+        output = methods[render](**options) if render in methods else render(self._content)
         if isinstance(output, str):
-            # A browser that opens a bare fragment would guess its encoding.
-            head = '<!DOCTYPE html>\n<meta charset="utf-8">\n' * (render is html.render)
-            output = (head + output.rstrip("\n") + "\n").replace("\n", os.linesep).encode()
-        _replace(file, output)
+            if render is html.render:
+                # A browser that opens a bare fragment would guess its encoding.
+                output = f'<!DOCTYPE html>\n<meta charset="utf-8">\n{output}'
+            output = (output.rstrip("\n") + "\n").replace("\n", os.linesep).encode("utf-8")
+        save(file, lambda draft: draft.write_bytes(output))
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -150,4 +139,5 @@ class Table:
 
 def with_hints(table: Table, reword: Callable[[str], str]) -> Table:
     """The table with its hints reworded, for a caller that has other names for the arguments."""
-    return Table(replace(table._content, hints=tuple(map(reword, table._content.hints))))
+    content = table._content
+    return Table(replace(content, hints=tuple(map(reword, content.hints))), table.presentation)

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from postsel.tables.content import Content
-from postsel.tables.markup import Text, join
+from postsel.tables.markup import Text, join, to_text
 from postsel.tables.notes import cautions, full, short
 from postsel.tables.notes.short import Brevity
 from postsel.tables.notes.subject import Subject
+from postsel.tables.presentation import presentation_of
 from postsel.util.checks import check_flag
 
 MOST_WORDS = 70
@@ -49,7 +50,8 @@ def with_notes(
             break
     hints = [str(note) for note in explanations if not explained]
     hints += [caution.hint for caution in (*found, long) if caution.hint]
-    return replace(content, notes=tuple(notes), hints=tuple(hints))
+    planned = presentation_of([entry.result for entry in subject.entries]).notes
+    return replace(content, notes=(*map(to_text, planned), *notes), hints=tuple(hints))
 
 
 def _method(subject: Subject, is_full: bool, brevity: Brevity) -> list[Text]:

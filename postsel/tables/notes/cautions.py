@@ -5,12 +5,14 @@ from functools import partial
 from typing import NamedTuple
 
 from postsel.effects.naming import parts
+from postsel.errors import DIAGNOSTICS, SIMULATION_ERROR, Argument, Message
 from postsel.inference.intervals.hybrid import collapsed_length
 from postsel.tables.entries import Entry, Name, Status
 from postsel.tables.markup import Text, join, phrase
 from postsel.tables.notes.subject import Subject
 
 WIDE_RATIO = 3.0
+_SHORTEST = Argument("shape", "shortest", python='shape="shortest"')
 # In standard errors. It is twice what reps="auto" aims at, so that its own result passes.
 _NOISE = 0.02
 _SWAMPED = 0.5  # standard errors, from which more than the last digits are noise
@@ -50,7 +52,8 @@ def collapsed(subject: Subject) -> Caution:
         return phrase("The hybrid interval for ", subject.effects(short), why) if short else None
 
     notes = subject.by_result(sentence)
-    return Caution(notes, 'shape="shortest" keeps hybrid intervals from collapsing.' * bool(notes))
+    hint = Message(_SHORTEST, " keeps hybrid intervals from collapsing.")
+    return Caution(notes, hint if notes else "")
 
 
 def simulation_noise(subject: Subject) -> Caution:
@@ -79,8 +82,10 @@ def simulation_noise(subject: Subject) -> Caution:
         return phrase(f"{part} for ", which, f" are simulation noise (error {size}).")
 
     notes = subject.by_result(sentence)
-    hint = 'reps="auto", or more reps, steadies the digits; simulation_error() has their errors.'
-    return Caution(notes, hint * bool(notes))
+    more = Message(
+        Argument("reps", "auto", python='reps="auto"'), ", or more reps, steadies the digits; "
+    )
+    return Caution(notes, Message(more, SIMULATION_ERROR, " has their errors.") if notes else "")
 
 
 def long_interval(subject: Subject, full: bool) -> Caution:
@@ -138,14 +143,18 @@ def _nearest_threshold(entry: Entry, name: Name) -> tuple[float, Name]:
 
 def _shorter(subject: Subject, entry: Entry) -> str:
     settings, options = entry.result.settings, subject.intervals
-    advice = []
+    advice: list[str | Argument] = []
     separable = settings.method != "wald" and not entry.count(Status.UNTESTED)
     if settings.condition != "individual" and separable:
-        advice.append(
-            'Where each effect is reported on its own, condition="individual" usually gives '
-            "shorter intervals; choose it before seeing the results."
-        )
+        advice += [
+            "Where each effect is reported on its own, ",
+            Argument("condition", "individual", python='condition="individual"'),
+            " usually gives shorter intervals; choose it before seeing the results. ",
+        ]
     if options.kind == "conditional" and not settings.small_sample:
         bounded = "hybrid" if settings.condition == "equal" else "simultaneous"
-        advice.append(f'kind="{bounded}" gives intervals of bounded length.')
-    return " ".join([*advice, "diagnostics() shows why an interval is long."])
+        advice += [
+            Argument("kind", bounded, python=f'kind="{bounded}"'),
+            " gives intervals of bounded length. ",
+        ]
+    return Message(*advice, DIAGNOSTICS, " shows why an interval is long.")

@@ -15,8 +15,16 @@ from postsel.tables.markup import Latex, Text, phrase
 from postsel.tables.notes import check_auto_notes, short, with_notes, words
 from postsel.tables.notes.subject import Subject
 from postsel.tables.numbers import Figure, Scale
-from postsel.tables.options import IntervalOptions, Labels, Wording, annotate, stub_headings
+from postsel.tables.options import (
+    IntervalOptions,
+    Labels,
+    Relabelling,
+    Wording,
+    annotate,
+    stub_headings,
+)
 from postsel.tables.placement import Place, places
+from postsel.tables.presentation import presentation_of, presented
 from postsel.tables.regression import cells
 from postsel.tables.regression.grid import Grid
 from postsel.tables.table import Table
@@ -27,6 +35,7 @@ _NOTE_LINES = 6  # left free on the page for the caption and the notes
 
 
 @with_pointers
+@presented
 def regression_table(
     result: Inference,
     alpha: float = 0.05,
@@ -41,7 +50,7 @@ def regression_table(
     extra_rows: Mapping[Any, Any] | None = None,
     transpose: bool | None = None,
     digits: int | Mapping[Any, int] | None = None,
-    labels: Mapping[Any, Wording] | None = None,
+    labels: Relabelling | None = None,
     stub_labels: Wording | Sequence[Wording] | None = None,
     caption: Wording | None = None,
     label: str | None = None,
@@ -91,7 +100,11 @@ def regression_table(
     style = cells.CellStyle.checked(chosen, stars, settings, intervals)
     entry = read_entry((settings.rule,), result, intervals)
     where = places(entry)
-    names = Labels(labels, [*entry.effects, *(part for each in where.values() for part in each)])
+    names = Labels(
+        labels,
+        [*entry.effects, *(part for each in where.values() for part in each)],
+        presentation_of(result),
+    )
 
     by_fit: dict[Name, list[Name]] = {}
     for name, place in where.items():
@@ -115,7 +128,7 @@ def regression_table(
         key.append("The control mean is that of the outcome where every tested regressor is zero.")
     content = with_notes(content, subject, length, key, _marks(entry, style))
     names.check_used([map(style.heading, cells.LINES), map(str.capitalize, cells.FOOTER)])
-    return Table(annotate(content, caption, label, notes))
+    return Table(annotate(content, caption, label, notes), presentation_of(result))
 
 
 def _statistics(
