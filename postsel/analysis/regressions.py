@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import postsel
+from postsel.analysis import reghdfe
 from postsel.analysis.job import Job
 from postsel.analysis.reghdfe import ReghdfeFit, Sample
 from postsel.analysis.sums import as_typed, read_families, read_sums, select
@@ -111,7 +112,6 @@ class Design:
         if lost:
             note(f"{title} loses {total - rows.sum():,} of {total:,} rows: {lost}.")
         return Sample(
-            data.numbers[outcome.name][rows].astype(float),
             data.matrix(self.treatments, rows, own_levels=False),
             data.matrix(controls, rows, own_levels=True),
             data.matrix(self.instruments, rows, own_levels=False),
@@ -133,12 +133,14 @@ def _fit_all(design: Design) -> tuple[dict[Hashable, ReghdfeFit], list[str]]:
         if sample.treatments.empty:
             raise UsageError(f"--treatment {design.treatments[0].name} has only one level.")
         try:
-            fit = ReghdfeFit(sample)
+            fit = reghdfe.Design(sample).fit(
+                design.data.numbers[outcome.name][sample.weights.index]
+            )
         except ValueError as error:
             raise UsageError(f"Cannot fit {title}: {error}") from error
         fits[(outcome.name, *subgroup) if subgroup else outcome.name] = fit
-        if fit.omitted:
-            omitted.setdefault(listing(fit.omitted), []).append(title)
+        if fit.design.omitted:
+            omitted.setdefault(listing(fit.design.omitted), []).append(title)
     for names, titles in omitted.items():
         where = "" if len(titles) == len(fits) else f" for {'; '.join(titles)}"
         note(f"Omitted as collinear{where}: {names}.")
@@ -177,7 +179,13 @@ def _scale(unit: str | None, fits: dict[Hashable, ReghdfeFit], tested: Sequence[
         if unit == "control-mean":
             divisor = fit.control_mean(np.array([fit.coefficients.index(t) for t in tested]))
         else:
-            divisor = fit.spread(among_controls=unit == "control-sd")
+            own = fit.untransformed(fit.design.treatments)
+            rows = ~own.regressors.any(axis=1) | (unit == "sd")
+            weights, n = None if own.weights is None else own.weights[rows], rows.sum()
+            divisor = None
+            if n > 1:
+                variance = np.cov(own.outcome[rows], aweights=weights, ddof=0)
+                divisor = float(np.sqrt(variance * n / (n - 1)))
         if divisor is None or not divisor > 0:
             raise UsageError(f"--scale {unit} needs untreated rows and a positive value: {label}.")
         divisors[label] = divisor

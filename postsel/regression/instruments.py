@@ -1,11 +1,11 @@
 """Two-stage least squares, and the regressions on the instruments that lie behind it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from postsel.regression.least_squares import Absorbed, LeastSquares, Moments, decompose
+from postsel.regression.least_squares import Absorbed, LeastSquares, Moments
 from postsel.util.arrays import Floats, Ints
 
 
@@ -38,20 +38,32 @@ class Instrumented:
     root_weights: Floats | None = None
 
     @cached_property
-    def _given(self) -> Floats:
-        return np.hstack([self.instruments, self.exogenous])
+    def _first(self) -> LeastSquares:
+        given = np.hstack([self.instruments, self.exogenous])
+        regression = LeastSquares.on(given, self.absorbed, self.root_weights)
+        return regression.about(np.arange(self.instruments.shape[1]))
 
     @cached_property
-    def _whitener(self) -> Floats:
-        return decompose(self._given)[0]
+    def _second(self) -> tuple[LeastSquares, Floats]:
+        """The design with fitted values for the endogenous columns, and what those leave out."""
+        left: Floats = np.zeros(self.endogenous.shape)
+        for number in range(left.shape[1]):
+            left[:, number] = self.first_stage(number)[1].residuals
+        width = left.shape[1] + self.exogenous.shape[1]
+        design = np.empty((len(left), width), order="F")
+        design[:, self.positions] = self.endogenous - left
+        design[:, np.delete(np.arange(width), self.positions)] = self.exogenous
+        return LeastSquares.on(design), left
+
+    def with_outcome(self, outcome: Floats) -> "Instrumented":
+        """Another outcome, which shares the work done on the regressors."""
+        other = replace(self, outcome=outcome)
+        vars(other).update(_first=self._first, _second=self._second)
+        return other
 
     def _on_instruments(self, values: Floats) -> tuple[Floats, LeastSquares]:
-        coefficients = self._whitener @ (self._whitener.T @ (self._given.T @ values))
-        excluded = np.arange(self.instruments.shape[1])
-        residuals = values - self._given @ coefficients
-        return coefficients[excluded], LeastSquares(
-            self._given, residuals, excluded, self.absorbed, root_weights=self.root_weights
-        )
+        estimates, regression = self._first.fit(values)
+        return estimates[regression.columns], regression
 
     def reduced_form(self) -> tuple[Floats, LeastSquares]:
         """The excluded instruments' coefficients for the outcome, and that regression."""
@@ -61,16 +73,14 @@ class Instrumented:
         """The same for the endogenous regressor in column ``number`` of ``endogenous``."""
         return self._on_instruments(self.endogenous[:, number])
 
+    def second_stage(self) -> tuple[Floats, LeastSquares]:
+        """The 2SLS estimates, and the design of fitted values with the structural residuals."""
+        second, left = self._second
+        estimates, regression = second.fit(self.outcome)
+        residuals = regression.residuals - left @ estimates[self.positions]
+        return estimates, regression.about(regression.columns, residuals)
+
     def two_stage(self, columns: Ints) -> tuple[Floats, Moments]:
         """The 2SLS estimates of all coefficients, and the influence rows of ``columns``."""
-        width = self.endogenous.shape[1] + self.exogenous.shape[1]
-        design = np.empty((len(self.outcome), width))
-        design[:, self.positions] = self.endogenous
-        design[:, np.delete(np.arange(width), self.positions)] = self.exogenous
-        basis = self._given @ self._whitener
-        fitted = basis @ (basis.T @ design)
-        whitener = decompose(fitted)[0]
-        loadings = fitted @ whitener @ whitener.T
-        estimates = self.outcome @ loadings
-        residuals = self.outcome - design @ estimates
-        return estimates, Moments(loadings[:, columns] * residuals[:, None])
+        estimates, regression = self.second_stage()
+        return estimates, Moments(regression.about(columns).influence)

@@ -1,6 +1,6 @@
 """Influence rows: each observation's share of the error in an estimate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -91,6 +91,28 @@ class LeastSquares:
     def _combine(self, matrix: Floats) -> Floats:
         # Transposed, so that each long column is contiguous for the sums within clusters.
         return (matrix.T @ self.design.T).T
+
+    @classmethod
+    def on(
+        cls, design: Floats, absorbed: Absorbed | None = None, root_weights: Floats | None = None
+    ) -> "LeastSquares":
+        """A design that has no outcome yet; see `fit`."""
+        return cls(design, np.empty(0), np.arange(design.shape[1]), absorbed, None, root_weights)
+
+    def about(self, columns: Ints, residuals: Floats | None = None) -> "LeastSquares":
+        """The same design and decomposition, for other coefficients or residuals."""
+        residuals = self.residuals if residuals is None else residuals
+        other = replace(self, residuals=residuals, columns=columns)
+        vars(other)["_whitener"] = self._whitener
+        return other
+
+    def fit(self, outcome: Floats) -> tuple[Floats, "LeastSquares"]:
+        """All coefficients for an outcome that is transformed as the design is, and its fit."""
+        estimates, residuals = np.zeros(self.design.shape[1]), outcome
+        for _ in range(2):  # the second pass recovers the digits that normal equations lose
+            step = self._whitener @ (residuals @ self.design @ self._whitener)
+            estimates, residuals = estimates + step, residuals - self.design @ step
+        return estimates, self.about(self.columns, residuals)
 
     def fits_exactly(self, estimates: Floats) -> bool:
         """Whether the residuals are no more than rounding error in the fitted values."""

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import lsmr
 
 from postsel.regression.sums import nests
-from postsel.util.arrays import Floats, Ints
+from postsel.util.arrays import Floats, Ints, Mask
 
-LSMR_OPTIONS = {"atol": 1e-13, "btol": 1e-13, "conlim": 0, "maxiter": 100_000}
+# reghdfe omits a regressor if the effects leave this share of its uncentred sum of squares.
+ABSORBED = 1e-9
 # Stata stores seven digits by default, so a sum of columns is collinear with them only this far.
-_COLLINEAR = 1e-6
+COLLINEAR = 1e-6
 
 
-def singletons(factors: Sequence[Ints], size: int) -> np.ndarray:
+def singletons(factors: Sequence[Ints], size: int) -> Mask:
     """The rows that are alone in a level of some factor, once other such rows are gone."""
     alone = np.zeros(size, bool)
     while True:
@@ -47,25 +47,33 @@ def _groups(one: Ints, other: Ints) -> int:
     return int(connected_components(links, directed=False)[0])
 
 
-def demeaned(columns: Floats, factors: Sequence[Ints], weights: Floats) -> Floats:
-    """The weighted residuals from a constant and the factors, each times its weight's root."""
-    root, rows = np.sqrt(weights), np.arange(len(weights))
-    residuals = root[:, None] * (columns - weights @ columns / weights.sum())
-    if factors:
-        scaled = (root / np.sqrt(np.bincount(codes, weights))[codes] for codes in factors)
-        blocks = [sparse.csr_matrix((v, (rows, c))) for v, c in zip(scaled, factors, strict=True)]
-        dummies = sparse.hstack(blocks, format="csr")
-        for column in residuals.T:
-            column -= dummies @ lsmr(dummies, column, **LSMR_OPTIONS)[0]
-    return residuals
+def convention(
+    n_rows: int, slopes: int, factors: Sequence[Ints], clusters: Sequence[Ints], instrumented: bool
+) -> tuple[float, float]:
+    """The small-sample factor, which all terms of a two-way covariance share, and the df."""
+    effects = counted_effects(factors, clusters)
+    if not clusters:
+        return n_rows / (n_rows - slopes - effects), float(n_rows - slopes - effects)
+    # With nested effects, reghdfe counts the constant in the factor only.
+    uncounted = any(nests(codes, way) for codes in factors for way in clusters)
+    count = min(int(codes.max()) + 1 for codes in clusters)
+    df = count - 1
+    if instrumented:  # ivreghdfe counts it only if no other effect is counted
+        effects = max(effects - uncounted, 1)
+    elif factors or len(clusters) > 1:  # otherwise the command is regress
+        df = min(df, n_rows - slopes - effects + uncounted)
+    return (n_rows - 1) / (n_rows - slopes - effects) * count / (count - 1), float(df)
 
 
-def independent(columns: Floats, lengths: Floats) -> np.ndarray:
-    """Which columns add to those before them, beside the ``lengths`` they had before demeaning."""
-    kept, triangle = np.zeros(columns.shape[1], bool), np.asarray(np.linalg.qr(columns, mode="r"))
-    for number, column in enumerate(triangle.T):
+def independent(columns: Floats, lengths: Floats) -> Mask:
+    """Which columns add to those before them, beside the ``lengths`` they had before demeaning.
+
+    The triangle of their QR decomposition gives the same answer, sooner.
+    """
+    kept, left = np.zeros(columns.shape[1], bool), columns.copy()
+    for number, column in enumerate(left.T):
         length = np.linalg.norm(column)
-        if length > _COLLINEAR * lengths[number] > 0:
+        if length > COLLINEAR * lengths[number] > 0:
             kept[number], unit = True, column / length
-            triangle -= np.outer(unit, unit @ triangle)
+            left -= np.outer(unit, unit @ left)
     return kept

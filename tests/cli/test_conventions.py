@@ -32,10 +32,15 @@ FIXEST = {
         None,
     ),
     "--treatment took --instruments offer --controls age": ("age | took ~ offer", "HC1", None),
-    "--treatment took --instruments offer --absorb household month --cluster village --weights w": (
-        "1 | household + month | took ~ offer",
+    "--treatment took --instruments offer --absorb stratum month --cluster village --weights w": (
+        "1 | stratum + month | took ~ offer",
         "village",
         "w",
+    ),
+    "--treatment took --instruments offer --absorb household --cluster village": (
+        "1 | household | took ~ offer",
+        "village",
+        None,
     ),
     "--treatment took arm1 --instruments offer arm1 --cluster village": (
         "arm1 | took ~ offer",

@@ -31,7 +31,7 @@ MISTAKES = {
     f"{RUN} --treatment i.arm": "'1.arm' does not vary",
     f"{RUN} --by arm": "Cannot fit y1, arm = 0",
     f"{RUN} --by w": "has 400 values",
-    f"{RUN} --treatment took --instruments offer": "2 treatments, but 1 instruments",
+    f"{RUN} --treatment took --instruments offer": "2 treatments to instrument, but 1",
     f"{RUN} --weights y3": "y3 is negative",
     f"{RUN} --cluster village month region": "one variable or two",
     f"{RUN} --contrast 'arm1 - arm9'": "Its terms may be arm1",
