@@ -1,127 +1,125 @@
-"""Tables in workbooks, Stata and Parquet files, and DataFrames."""
+"""Tables whose columns have types: DataFrames, and Parquet, SPSS and SAS files."""
 
-import io
-import struct
-import warnings
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
 
-from postsel.files.content import InputError, tidy
-from postsel.files.delimited import is_note
-from postsel.files.sheet import Sheet
+from postsel.errors import Key, Message
+from postsel.files.content import InputError, Reading, tidy
+from postsel.files.formats import File
 from postsel.files.source import Source
+from postsel.util.checks import import_extra
 
-_STATA_CHUNK = 100_000
+_READERS = {"SPSS": "read_sav", "SAS": "read_sas7bdat", "SAS transport": "read_xport"}
 
 
-def _numbered(frame: pd.DataFrame, positions: Sequence[int]) -> pd.DataFrame:
-    return frame.set_axis(list(positions), axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
+def _numbered(columns: Sequence[pd.Series], positions: Sequence[int]) -> pd.DataFrame:
+    rows = pd.RangeIndex(1, len(columns[0]) + 1 if columns else 1)
+    numbered = (pd.Series(column.array, rows, column.dtype, copy=False) for column in columns)
+    return pd.DataFrame(dict(zip(positions, numbered, strict=True)), rows, copy=False)
 
 
 class FrameSource(Source):
-    """Data that are in memory already."""
+    """Data that are in memory already. The named levels of the index count as columns."""
 
-    def __init__(self, place: str, frame: pd.DataFrame) -> None:
-        super().__init__(place, frame.columns)
+    def __init__(self, place: str, frame: pd.DataFrame, reading: Reading | None = None) -> None:
         self._frame = frame
+        self._levels = [n for n in frame.index.names if n is not None and n not in frame.columns]
+        super().__init__(place, [*frame.columns, *self._levels], reading or Reading())
 
     def cells(self, positions: Sequence[int], text: Collection[int]) -> pd.DataFrame:
         """The columns as they are."""
-        return _numbered(self._frame.iloc[:, list(positions)], positions)
-
-
-class WorkbookSource(Source):
-    """A sheet, whose first rows ``head`` has the column names in row ``header``."""
-
-    def __init__(self, page: Any, head: Sheet, header: int) -> None:
-        super().__init__(head.place, head.rows[header])
-        self._page, self._header = page, header
-
-    def cells(self, positions: Sequence[int], text: Collection[int]) -> pd.DataFrame:
-        """The values that the spreadsheet last computed."""
-        rows: dict[int, list[Any]] = {}
-        last = 0
-        for line, values in enumerate(self._page.values, start=1):
-            texts = ["" if value is None else str(value).strip() for value in values]
-            if line > self._header and any(texts) and texts != self.names:
-                rows[line] = [values[i] if i < len(values) else None for i in positions]
-                if not is_note(texts):
-                    last, self.last_row = line, texts
-        frame = pd.DataFrame(list(rows.values()), list(rows), list(positions), dtype=object)
-        return frame[frame.index <= last]
-
-
-class StataSource(Source):
-    """A .dta file. Labelled numbers stay numbers, and ``.a`` to ``.z`` are missing."""
-
-    unit = "observation"
-
-    def __init__(self, place: str, content: bytes) -> None:
-        self.place, self._content = place, content
-        with self._reader() as reader:
-            titles = reader.variable_labels()
-        super().__init__(place, titles)
-        self._variables = list(titles)
-        self.titles = {tidy(name): tidy(title) for name, title in titles.items() if tidy(title)}
-
-    @contextmanager
-    def _reader(self, positions: Sequence[int] = (), labelled: bool = False) -> Iterator[Any]:
-        try:
-            with (
-                warnings.catch_warnings(action="ignore"),
-                pd.read_stata(
-                    io.BytesIO(self._content),
-                    convert_dates=False,
-                    convert_categoricals=labelled,
-                    columns=[self._variables[i] for i in positions] or None,
-                    chunksize=_STATA_CHUNK,
-                ) as reader,
-            ):
-                yield reader
-        except (ValueError, struct.error, EOFError, KeyError, IndexError) as error:
-            raise InputError(
-                f"{self.place} is damaged, or not a Stata file that pandas can read. If it is "
-                "text, rename it to .csv."
-            ) from error
-
-    def cells(self, positions: Sequence[int], text: Collection[int]) -> pd.DataFrame:
-        """The columns in their storage types."""
-        with self._reader(positions) as reader:
-            chunks = list(reader)
-        return _numbered(pd.concat(chunks), positions) if chunks else pd.DataFrame()
-
-    def value_labels(self, name: str) -> dict[float, str]:
-        """The labels in use; none if two codes share one."""
-        position = self.position(name)
-        codes = self.cells([position], ())[position].dropna().drop_duplicates()
-        try:
-            with self._reader([position], labelled=True) as reader:
-                labels = pd.concat(chunk.astype(object) for chunk in reader).iloc[:, 0]
-        except InputError:
-            return {}
-        pairs = zip(codes, labels.iloc[codes.index - 1], strict=True)
-        return {code: tidy(label) for code, label in pairs if code != label}
+        frame, width = self._frame, self._frame.shape[1]
+        columns = [
+            frame.iloc[:, i]
+            if i < width
+            else frame.index.get_level_values(self._levels[i - width]).to_series()
+            for i in positions
+        ]
+        return _numbered(columns, positions)
 
 
 class ParquetSource(Source):
     """A Parquet file, through pyarrow."""
 
-    def __init__(self, place: str, content: bytes) -> None:
+    def __init__(self, file: File, reading: Reading) -> None:
+        self.place, self._file = str(file.path), file
+        with self._table() as table:
+            self._columns, self._rows = table.schema_arrow.names, table.metadata.num_rows
+        super().__init__(self.place, self._columns, reading)
+
+    @contextmanager
+    def _table(self) -> Iterator[Any]:
         try:
             from pyarrow import parquet
         except ImportError:
-            raise InputError(f"Reading {place} needs pyarrow: pip install pyarrow.") from None
-        try:
-            self._file = parquet.ParquetFile(io.BytesIO(content))
-        except (ValueError, OSError) as error:
-            raise InputError(f"{place} is a damaged Parquet file.") from error
-        super().__init__(place, self._file.schema_arrow.names)
+            raise InputError(f"Reading {self.place} needs pyarrow: pip install pyarrow.") from None
+        with self._file.open() as stream:
+            try:
+                yield parquet.ParquetFile(stream, pre_buffer=False, buffer_size=2**20)
+            except MemoryError:
+                raise
+            except (ValueError, OSError) as error:
+                raise InputError(f"{self.place} is a damaged Parquet file.") from error
 
     def cells(self, positions: Sequence[int], text: Collection[int]) -> pd.DataFrame:
         """The columns in their storage types."""
-        table = self._file.read([self._file.schema_arrow.names[i] for i in positions])
-        frame = table.to_pandas(ignore_metadata=True, integer_object_nulls=True)
-        return _numbered(frame, positions)
+        with self._table() as table:
+            names = [self._columns[i] for i in positions]
+            batches = table.iter_batches(2**15, columns=names, use_threads=False)
+            chunks = (
+                pd.DataFrame(
+                    {i: _series(batch[self._columns[i]], i in text) for i in positions}, copy=False
+                )
+                for batch in batches
+            )
+            return self._gather(chunks, positions, pd.RangeIndex(1, self._rows + 1))
+
+
+def _series(array: Any, exact: bool) -> pd.Series:
+    """Equal strings share one object. If ``exact``, long identifiers do not become floats."""
+    return array.to_pandas(strings_to_categorical=True, integer_object_nulls=exact)
+
+
+class ReadStatSource(Source):
+    """An SPSS or SAS file, through pyreadstat. What the file declares missing is missing."""
+
+    unit = "observation"
+
+    def __init__(self, file: File, reading: Reading) -> None:
+        self._file, self._encoding = file, reading.encoding
+        self._about = self._read(metadataonly=True)[1]
+        super().__init__(str(file.path), self._about.column_names, reading)
+        titles = zip(self.names, map(tidy, self._about.column_labels), strict=True)
+        self.titles = {name: title for name, title in titles if title}
+
+    def _read(self, **options: object) -> tuple[pd.DataFrame, Any]:
+        library, file = import_extra("pyreadstat", "readstat"), self._file
+        read = getattr(library, _READERS[file.format])
+        try:
+            with file.open() as stream:
+                return read(stream, encoding=self._encoding, **options)
+        except (library.ReadstatError, library.PyreadstatError, UnicodeError) as error:
+            raise InputError(
+                Message(
+                    f"Cannot read the {file.format} file {file.path}: {error}. It is damaged, or "
+                    "its text needs another ",
+                    Key("encoding"),
+                    ".",
+                )
+            ) from error
+
+    def cells(self, positions: Sequence[int], text: Collection[int]) -> pd.DataFrame:
+        """Numbers, text and dates."""
+        # pyreadstat first makes a Python object of each cell.
+        self._require_memory(self._about.number_rows or 0, len(positions), cell_bytes=48)
+        names = [self._about.column_names[i] for i in positions]
+        frame = self._read(usecols=names)[0]
+        return _numbered([frame[name] for name in names], positions)
+
+    def stated_labels(self, position: int) -> dict[float, str]:
+        """See `Source.stated_labels`."""
+        labels = self._about.variable_value_labels.get(self._about.column_names[position], {})
+        return {code: tidy(label) for code, label in labels.items()}

@@ -9,13 +9,16 @@ from string import ascii_lowercase
 import numpy as np
 import pandas as pd
 
+from postsel.errors import Key, Message
 from postsel.files.content import InputError, TextColumnError, tidy
 
 MISSING = {"", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", *(f".{c}" for c in ascii_lowercase)}
 # Among labels, "none" is an answer like any other.
-_NO_NUMBER = {code.lower() for code in MISSING} | {"-", "null", "none"}
+_ZERO_OR_MISSING = {"-", "none"}
+_NO_NUMBER = {code.lower() for code in MISSING} | _ZERO_OR_MISSING | {"null"}
 _WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
-_SPELLINGS = str.maketrans("−–－\xa0\u202f’．，", "---  '.,", "$€£")
+_CURRENCIES = "$€£¥₹₩₽₦₱"
+_SPELLINGS = str.maketrans("−–—－\xa0\u202f’．，", "----  '.,", _CURRENCIES)
 _PLAIN = re.compile(r"-?(?:\d{1,30}\.?\d*|\.\d+)(?:e[+-]?\d\d)?")
 
 
@@ -27,13 +30,27 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
+def _spelt(cell: str) -> str:
+    return cell.translate(_SPELLINGS).strip().lower()
+
+
+def is_accounting_zero(cell: str) -> bool:
+    """Whether a cell is a dash with a currency sign, as the accounting format writes zero."""
+    return _spelt(cell) == "-" and any(sign in cell for sign in _CURRENCIES)
+
+
+def may_be_zero(cell: str) -> bool:
+    """Whether a cell is a bare dash or "none", which stand for zero or for a missing value."""
+    return _spelt(cell) in _ZERO_OR_MISSING and not is_accounting_zero(cell)
+
+
 def parse_number(cell: str, decimal: str, percent: float = 0.01) -> float | None:
     """The number in a cell: NaN if it is marked as missing, None if it is something else."""
     if decimal == "." and _PLAIN.fullmatch(cell):
         return float(cell)
-    text = cell.translate(_SPELLINGS).strip().lower()
+    text = _spelt(cell)
     if text in _NO_NUMBER:
-        return math.nan
+        return 0.0 if is_accounting_zero(cell) else math.nan
     if text in _WORDS:
         return _WORDS[text]
     factor = 1.0
@@ -92,15 +109,19 @@ def parse_numbers(
         text = tidy(value)
         number = known.get(text.lower(), parse_number(text, mark or ".", percent))
         if number is None:
-            beside = f" beside others with the decimal mark {mark or '.'!r}" * is_number(text)
+            beside = ""
+            if is_number(text):
+                beside = f" beside others with the decimal mark {mark or '.'!r}"
             return f"is not a number{beside}. Correct it, or leave the cell empty if it is missing."
         # Between commas, 1.234 has its everyday meaning.
         if mark is None and ("," in text or delimiter != ","):
             other = parse_number(text, ",", percent)
             if other is not None and abs(other - number) > 0:
-                return (
+                return Message(
                     "may have a decimal mark or a thousands separator, and no other cell settles "
-                    "it. State the decimal mark, or save plain numbers like 1234.5 between commas."
+                    "it. State the decimal mark with ",
+                    Key("decimal"),
+                    ", or save plain numbers like 1234.5 between commas.",
                 )
         return number
 
@@ -112,13 +133,14 @@ def parse_numbers(
             for code, problem in enumerate(numbers):
                 if isinstance(problem, str):
                     line = cells.index[np.argmax(codes == code)]
-                    refusal = error(line, f"{tidy(values[code])!r} in column {name} {problem}")
+                    cell = f"{tidy(values[code])!r} in column {name} "
+                    refusal = error(line, Message(cell, problem))
                     if not any(is_number(tidy(value)) for value in values):
                         refusal = TextColumnError(*refusal.args)
                         refusal.column = str(name)
                     raise refusal
             column = pd.Series(np.array([*numbers, np.nan])[codes], cells.index)
-        elif column.dtype != np.float32:
+        elif column.dtype not in (np.float32, np.float64):
             column = column.astype(float)
         if (infinite := np.isinf(column)).any():
             raise error(infinite.idxmax(), f"column {name} is infinite. Correct or empty the cell.")

@@ -3,12 +3,16 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from postsel.errors import listing
-from postsel.files.binary import ParquetSource, StataSource, WorkbookSource
-from postsel.files.content import InputError, Reading, as_utf8, read_content
+from postsel.errors import Key, Message, listing
+from postsel.files.binary import ParquetSource, ReadStatSource
+from postsel.files.content import InputError, Reading
 from postsel.files.delimited import DelimitedSource
-from postsel.files.sheet import HEAD_LINES, Sheet, page_sheet, text_sheet, workbook_pages
-from postsel.files.source import Source, matching, plain_name
+from postsel.files.formats import File, identify
+from postsel.files.sheet import HEAD_LINES, Sheet, text_sheet
+from postsel.files.source import Source, plain_name
+from postsel.files.stata import StataSource
+from postsel.files.text import Text
+from postsel.util.patterns import is_wildcard, matching
 
 _HEADER_WITHIN = 100
 
@@ -16,27 +20,24 @@ _HEADER_WITHIN = 100
 def open_table(path: Path, expected: Sequence[str], reading: Reading | None = None) -> Source:
     """The table whose header has most of the ``expected`` names, which may have wildcards."""
     reading = reading or Reading()
-    kind, content = read_content(path)
-    source: Source
-    if kind == "workbook":
-        source = _best_page(path, content, expected, reading.sheet)
-    elif reading.sheet is not None:
+    file = identify(path)
+    if file.format == "workbook":
+        return _best_page(file, expected, reading)
+    if reading.sheet is not None:
         raise InputError(f"{path} is no workbook, so it has no sheet {reading.sheet!r}.")
-    elif kind == "text":
-        content, assumed = as_utf8(content, path, reading.encoding)
-        head = text_sheet(path, content, HEAD_LINES)
-        source = DelimitedSource(content, head, _header(head, expected)[1])
-        source.assumed_code_page = assumed
-    else:
-        source = (StataSource if kind == "stata" else ParquetSource)(str(path), content)
-    source.decimal = reading.decimal
-    return source
+    if file.format == "text":
+        text = Text(file, reading.encoding)
+        head = text_sheet(text, HEAD_LINES)
+        return DelimitedSource(text, head, _header(head, expected)[1], reading)
+    if file.format == "Stata":
+        return StataSource(file, reading)
+    return (ParquetSource if file.format == "Parquet" else ReadStatSource)(file, reading)
 
 
 def _header(head: Sheet, expected: Sequence[str]) -> tuple[int, int]:
     """How many expected names the header has, and its line. Without any, the first full row."""
     wanted = set(map(plain_name, expected))
-    patterns = {name for name in wanted if "*" in name or "?" in name}
+    patterns = set(filter(is_wildcard, wanted))
 
     def score(line: int) -> tuple[int, int]:
         cells = [plain_name(cell) for cell in head.rows[line] if cell]
@@ -47,15 +48,17 @@ def _header(head: Sheet, expected: Sequence[str]) -> tuple[int, int]:
     return score(line)[0], line
 
 
-def _best_page(path: Path, content: bytes, expected: Sequence[str], name: str | None) -> Source:
-    heads = [(p, page_sheet(path, p, _HEADER_WITHIN)) for p in workbook_pages(path, content, name)]
+def _best_page(file: File, expected: Sequence[str], reading: Reading) -> Source:
+    from postsel.files.workbook import WorkbookSource, workbook_pages  # imports openpyxl
+
+    pages = workbook_pages(file, reading.sheet)
+    heads = [(page, page.sheet(_HEADER_WITHIN, merged_from=1)) for page in pages]
     scored = [(*_header(head, expected), page, head) for page, head in heads if head.rows]
     if not scored:
-        raise InputError(f"{path} is empty.")
+        raise InputError(f"{file.path} is empty.")
     most, header, page, head = max(scored, key=lambda entry: entry[0])
     rivals = [other.title for count, _, other, _ in scored if count == most]
     if most and len(rivals) > 1:
-        raise InputError(
-            f"{path} has these columns in the sheets {listing(rivals)}. Say which sheet to read."
-        )
-    return WorkbookSource(page, head, header)
+        problem = f"{file.path} has these columns in the sheets {listing(rivals)}."
+        raise InputError(Message(problem, " Choose one, as in ", Key("sheet", rivals[0]), "."))
+    return WorkbookSource(page, head, header, reading)

@@ -2,16 +2,16 @@
 
 import csv
 import io
-import warnings
-import zipfile
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
-from postsel.errors import suggest
-from postsel.files.content import InputError, Reading, as_utf8, read_content, tidy
+from postsel.errors import Message
+from postsel.files.content import InputError, Reading, tidy
+from postsel.files.formats import identify
+from postsel.files.text import Text
 
 HEAD_LINES = 200
 
@@ -30,7 +30,7 @@ class Sheet:
 
     def error(self, line: int, message: str) -> InputError:
         """An error that points at a line."""
-        return InputError(f"{self.place}, {self.unit} {line}: {message}")
+        return InputError(Message(f"{self.place}, {self.unit} {line}: ", message))
 
     def check_width(self, line: int, row: Sequence[str], header: int) -> None:
         """Refuse a row with more or fewer cells than the header: nothing tells which moved."""
@@ -47,41 +47,54 @@ class Sheet:
 def read_sheets(path: Path, reading: Reading | None = None) -> list[Sheet]:
     """All of a small text file, or each sheet of a workbook."""
     reading = reading or Reading()
-    kind, content = read_content(path)
-    if kind == "workbook":
-        return [page_sheet(path, page) for page in workbook_pages(path, content, reading.sheet)]
-    if kind != "text":
-        raise InputError(f"{path} is a {kind.title()} data set. Export it as .csv or .xlsx.")
-    return [text_sheet(path, as_utf8(content, path, reading.encoding)[0])]
+    file = identify(path)
+    if file.format == "workbook":
+        from postsel.files.workbook import workbook_pages
+
+        return [page.sheet() for page in workbook_pages(file, reading.sheet)]
+    if file.format != "text":
+        raise InputError(f"{path} is a {file.format} data set. Export it as .csv or .xlsx.")
+    return [text_sheet(Text(file, reading.encoding))]
 
 
-def _filled(rows: Iterable[tuple[int, Iterable[Any]]]) -> Iterator[tuple[int, list[str]]]:
-    for line, row in rows:
-        cells = list(map(tidy, row))
-        if any(cells) and not cells[0].startswith("# "):
-            yield line, cells
+def filled_rows(
+    rows: Iterable[tuple[int, Iterable[object]]], most: int | None
+) -> dict[int, list[str]]:
+    """The first ``most`` numbered rows that are neither blank nor comments, as text."""
+    texts = ((line, list(map(tidy, row))) for line, row in rows)
+    filled = ((line, row) for line, row in texts if any(row) and not _is_comment(row))
+    return dict(islice(filled, most))
 
 
-def text_sheet(path: Path, content: bytes, most: int | None = None) -> Sheet:
-    """The first ``most`` rows of UTF-8 text."""
-    head = [line.decode() for line in islice(io.BytesIO(content), HEAD_LINES)]
-    delimiter = _delimiter(head)
-    rows = dict(islice(_filled(split_rows(path, content, delimiter)), most))
+def _is_comment(row: Sequence[str]) -> bool:
+    """A row of figures may be named "# of children"."""
+    return row[0].startswith("# ") and not any(re.match(r"[-−]?[.,]?\d", c) for c in row[1:])
+
+
+def text_sheet(text: Text, most: int | None = None) -> Sheet:
+    """The first ``most`` rows of a text file."""
+    delimiter = _delimiter(list(islice(_lines(text.blocks()), HEAD_LINES)))
+    rows = filled_rows(split_rows(text.place, text.blocks(), delimiter), most)
     if not rows:
-        raise InputError(f"{path} is empty.")
-    return Sheet(str(path), rows, delimiter)
+        raise InputError(f"{text.place} is empty.")
+    return Sheet(text.place, rows, delimiter)
 
 
-def split_rows(path: object, content: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def _lines(blocks: Iterable[bytes]) -> Iterator[str]:
+    return (line.decode() for block in blocks for line in io.BytesIO(block))
+
+
+def split_rows(
+    place: str, blocks: Iterable[bytes], delimiter: str
+) -> Iterator[tuple[int, list[str]]]:
     """Each row's cells, with the line on which it starts."""
-    lines = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="\n")
-    reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+    reader, line = csv.reader(_lines(blocks), delimiter=delimiter, skipinitialspace=True), 1
     try:
         for row in reader:
             yield line, row
             line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{path}, line {line}: {error}. Is a quotation mark open?") from error
+        raise InputError(f"{place}, line {line}: {error}. Is a quotation mark open?") from error
 
 
 def _delimiter(lines: Sequence[str]) -> str:
@@ -96,27 +109,3 @@ def _delimiter(lines: Sequence[str]) -> str:
         return most / 2.5 - 0.1 if delimiter == " " else most, delimiter != ","
 
     return max(",;\t| ", key=agreement)
-
-
-def workbook_pages(path: Path, content: bytes, name: str | None) -> list[Any]:
-    """The visible sheets of a workbook, or the one that is named."""
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except (KeyError, ValueError, TypeError, SyntaxError, OSError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} is a damaged workbook. Save it again as .xlsx.") from error
-    for page in book.worksheets:
-        page.reset_dimensions()  # some programs state too small a range
-    if name is None:
-        return [page for page in book.worksheets if page.sheet_state == "visible"]
-    if pages := [page for page in book.worksheets if page.title.lower() == name.lower()]:
-        return pages
-    raise InputError(f"{path} has no sheet {name!r}. {suggest(name, book.sheetnames)}")
-
-
-def page_sheet(path: Path, page: Any, most: int | None = None) -> Sheet:
-    """The first ``most`` rows of a workbook's sheet."""
-    rows = dict(islice(_filled(enumerate(page.values, start=1)), most))
-    return Sheet(f"{path}, sheet {page.title}", rows, unit="row")
