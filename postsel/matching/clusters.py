@@ -1,6 +1,7 @@
 """Find which clusters of several fits are the same cluster, and how sure that is."""
 
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
@@ -14,6 +15,8 @@ from postsel.matching.observations import BY_CONTENT, Matching, MismatchError
 from postsel.regression.sums import nests
 from postsel.util.arrays import Ints
 
+_CONFLICT = "The fits give different cluster labels to what seem the same rows. As a guess,"
+
 
 def match_clusters(
     labels: Sequence[Hashable],
@@ -24,28 +27,54 @@ def match_clusters(
     """For each fit, the common number of each of its own clusters; and why that is a guess."""
     indexes = [g.labels for g in groupings if g.labels is not None]
     if len(indexes) < len(groupings) or len({label_kind(index) for index in indexes}) > 1:
-        if (entities := _entity_codes(samples, groupings)) is not None:
-            return _link(groupings, entities), None
-        if (rows := find_rows(False) or find_rows(True)) is None:
-            raise MismatchError("Neither the fits' cluster labels nor their rows can be compared.")
-        return _link(groupings, rows.codes), rows.doubt
+        return _without_labels(samples, groupings, find_rows)
     # Codes that stop at different counts were probably made in each sample, so look harder.
     recoded = all(map(_is_bare, groupings)) and len({g.count for g in groupings}) > 1
-    numbers, rows, doubt = common_codes(indexes), find_rows(recoded), None
-    if rows is not None and not agree(rows.codes, row_units(groupings, numbers)):
-        doubt = "The fits give different cluster labels to what seem the same rows. As a guess, "
-        sure, alike = rows.confirmed, len({len(own.source) for own in samples}) == 1
-        plausible = alike or not rows.doubt or rows.how == BY_CONTENT
-        try:
-            if sure or (plausible and all(map(_is_bare, groupings))):
-                return _link(groupings, rows.codes), doubt + "the rows were trusted."
-        except MismatchError:
-            if sure:
-                raise
-        rows, doubt = None, doubt + "the labels were trusted." if alike else None
-    # Labels need no trust where shared rows place each cluster in the fit that has the most.
-    a = int(np.argmax([g.count for g in groupings]))
-    trusted = rows and (not rows.doubt or rows.confirmed)
+    numbers, rows = common_codes(indexes), find_rows(recoded)
+    if rows is None or agree(rows.codes, row_units(groupings, numbers)):
+        return numbers, _doubt_labels(labels, samples, groupings, rows)
+    alike = len({len(own.source) for own in samples}) == 1
+    if (linked := _despite_labels(groupings, rows, alike)) is not None:
+        return linked, f"{_CONFLICT} the rows were trusted."
+    doubt = _doubt_labels(labels, samples, groupings, None)
+    return numbers, doubt or (f"{_CONFLICT} the labels were trusted." if alike else None)
+
+
+def _without_labels(
+    samples: Sequence[Rows],
+    groupings: Sequence[Grouping],
+    find_rows: Callable[[bool], Matching | None],
+) -> tuple[list[Ints], str | None]:
+    """Link clusters whose labels cannot be compared, by their entities or else their rows."""
+    if (entities := _entity_codes(samples, groupings)) is not None:
+        return _link(groupings, entities), None
+    if (rows := find_rows(False) or find_rows(True)) is None:
+        raise MismatchError("Neither the fits' cluster labels nor their rows can be compared.")
+    return _link(groupings, rows.codes), rows.doubt
+
+
+def _despite_labels(
+    groupings: Sequence[Grouping], rows: Matching, same_length: bool
+) -> list[Ints] | None:
+    """Link clusters by rows that contradict their labels; None if the labels deserve more trust."""
+    if rows.confirmed:
+        return _link(groupings, rows.codes)
+    plausible = same_length or not rows.doubt or rows.how == BY_CONTENT
+    if plausible and all(map(_is_bare, groupings)):
+        with suppress(MismatchError):
+            return _link(groupings, rows.codes)
+    return None
+
+
+def _doubt_labels(
+    labels: Sequence[Hashable],
+    samples: Sequence[Rows],
+    groupings: Sequence[Grouping],
+    rows: Matching | None,
+) -> str | None:
+    """Labels need no trust where shared rows place each cluster in the fit that has the most."""
+    a, doubt = int(np.argmax([g.count for g in groupings])), None
+    trusted = rows is not None and (not rows.doubt or rows.confirmed)
     for b, own in enumerate(groupings):
         if b == a:
             continue
@@ -53,7 +82,7 @@ def match_clusters(
         if not (trusted and np.bincount(tied, None, own.count).all()):
             pair = f"Fits {labels[min(a, b)]!r} and {labels[max(a, b)]!r}"
             doubt = _doubt(pair, (samples[a], groupings[a]), (samples[b], own), tied) or doubt
-    return numbers, doubt
+    return doubt
 
 
 def row_units(groupings: Sequence[Grouping], numbers: list[Ints]) -> list[Ints]:

@@ -83,6 +83,10 @@ class Evidence:
     @property
     def redefined(self) -> bool:
         """Whether the columns that agree tell most rows apart, so that others may differ."""
+        # A column with one value in each fit marks two waves, whose people share their traits.
+        for name in self.differing:
+            if not any(varies(plain(rows.column(name))) for rows in self.fits):
+                return False
         columns = (plain(self.fits[0].column(name, self.here)) for name in self.agreeing)
         alone = np.bincount(joint_codes(columns, len(self.here))) == 1
         return self.confirmed and 2 * alone.sum() > len(self.here)

@@ -1,7 +1,7 @@
 """The one place where a matching is taken as declared, found evident, or said to be a guess."""
 
 from collections.abc import Hashable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,46 +9,69 @@ import pandas as pd
 
 from postsel.adapters.grouping import Grouping
 from postsel.adapters.rows import Rows
-from postsel.errors import warn
+from postsel.errors import Argument, Message, warn
 from postsel.matching.clusters import agree, match_clusters, row_units
+from postsel.matching.guess import Guess
 from postsel.matching.labels import common_codes, label_kind
 from postsel.matching.lookup import read_labels
 from postsel.matching.observations import BY_CONTENT, BY_ID, Matching, MismatchError, match_rows
 from postsel.util.arrays import Ints
 
-_FOR_ROWS = (
-    "Pass id= with the column that identifies an observation, groups= to cluster the fits, or "
-    "independent=True if they share nothing. Give each version of a redefined column its own name."
+_ID, _GROUPS = Argument("id", ...), Argument("groups", ...)
+_INDEPENDENT = Argument("independent", True)
+_FOR_ROWS = Message(
+    " Pass ",
+    _ID,
+    " with the column that identifies an observation, ",
+    _GROUPS,
+    " to cluster the fits, or ",
+    _INDEPENDENT,
+    " if they share nothing. Give each version of a redefined column its own name.",
 )
-_FOR_CLUSTERS = (
-    "Pass groups= with the column of cluster labels (and data=, if the fits do not keep that "
-    "column), or independent=True if the fits share no cluster."
+_FOR_CLUSTERS = Message(
+    " Pass ",
+    _GROUPS,
+    " with the column of cluster labels (and ",
+    Argument("data", ...),
+    ", if the fits do not keep that column), or ",
+    _INDEPENDENT,
+    " if the fits share no cluster.",
 )
 # Each fit's groupings; and for each way of grouping, the common number of each row of each fit.
 Labelled = tuple[list[tuple[Grouping, ...]], list[list[Ints]]]
 
 
 class Matcher:
-    """Matches the rows and clusters of some fits. Once it guesses, ``guess`` is a table note."""
+    """Matches the rows and clusters of some fits. ``guessed`` records the first guess, if any."""
 
     def __init__(self, labels: list[Hashable], samples: list[Rows], id: Any, data: Any) -> None:
         self.labels, self.samples, self.data = labels, samples, data
-        self.guess: str | None = None
+        self.guessed: Guess | None = None
         self._declared = None if id is None else self._read_id(id)
         self._known_rows = cache(self._find_rows)
 
-    def _guessed(self, message: str, what: str = "labels to rows") -> None:
-        warn(message)
-        self.guess = self.guess or f"The matching of {what} is a guess."
+    def _guess(self, guess: Guess, *pieces: str) -> None:
+        warn(*pieces)
+        self.guessed = self.guessed or guess
+
+    @property
+    def guess(self) -> str | None:
+        """`guessed` as a sentence."""
+        return None if self.guessed is None else str(self.guessed)
 
     def _pair(self, a: int, b: int) -> str:
         return f"fits {self.labels[a]!r} and {self.labels[b]!r}"
 
     def _read(self, given: Any, argument: str) -> Labelled:
-        found = read_labels(given, argument, self.labels, self.samples, self.data, self._guessed)
+        on_guess = partial(self._guess, Guess("labels"))
+        found = read_labels(given, argument, self.labels, self.samples, self.data, on_guess)
         ways = list(zip(*found, strict=True))
         if any(len({label_kind(g.labels) for g in way}) > 1 for way in ways):
-            raise ValueError(f"{argument} holds labels of different types. Convert them to one.")
+            raise ValueError(
+                Message(
+                    Argument(argument), " holds labels of different types. Convert them to one."
+                )
+            )
         return found, [row_units(way, common_codes([g.labels for g in way])) for way in ways]
 
     def _read_id(self, id: Any) -> Matching:
@@ -56,8 +79,15 @@ class Matcher:
         codes = common_codes([pd.MultiIndex.from_arrays(own) for own in columns])
         if repeats := [self.labels[i] for i, own in enumerate(codes) if np.bincount(own).max() > 1]:
             raise ValueError(
-                f"id repeats in fit {repeats[0]!r}. Name all the columns that identify an "
-                "observation, as in id=['firm', 'year'], or pass this one as groups=."
+                Message(
+                    Argument("id"),
+                    f" repeats in fit {repeats[0]!r}. Name all the columns that identify an "
+                    "observation, as in ",
+                    Argument("id", ["firm", "year"]),
+                    ", or pass this one as ",
+                    _GROUPS,
+                    ".",
+                )
             )
         declared = Matching(self.samples, codes, BY_ID)
         # Waves may differ in anything, but identifiers made in each sample agree in nothing.
@@ -72,7 +102,7 @@ class Matcher:
         try:
             return self._declared or match_rows(self.labels, self.samples, search)
         except MismatchError as error:
-            self._refusal = f"{error} {_FOR_ROWS}"
+            self._refusal = Message(error, _FOR_ROWS)
             return None
 
     def rows(self) -> Matching:
@@ -83,7 +113,7 @@ class Matcher:
         if found is not self._declared and (twins := next(found.twins(), None)):
             doubt = f"That {self._pair(*twins[:2])} are independent is a guess: {twins[2]}."
         if doubt is not None:
-            self._guessed(f"{doubt} {_FOR_ROWS}", "rows across fits")
+            self._guess(Guess("rows"), doubt, _FOR_ROWS)
         return found
 
     def clusters(self, groupings: Sequence[Grouping]) -> list[Ints]:
@@ -91,9 +121,9 @@ class Matcher:
         try:
             numbers, doubt = match_clusters(self.labels, self.samples, groupings, self._known_rows)
         except MismatchError as error:
-            raise ValueError(f"{error} {_FOR_CLUSTERS}") from None
+            raise ValueError(Message(error, _FOR_CLUSTERS)) from None
         if doubt is not None:
-            self._guessed(f"{doubt} {_FOR_CLUSTERS}", "clusters across fits")
+            self._guess(Guess("clusters"), doubt, _FOR_CLUSTERS)
         return numbers
 
     def plausibility(self, fit: int, groupings: Sequence[Grouping]) -> int:
@@ -106,12 +136,14 @@ class Matcher:
 
     def groups(self, groups: Any, independent: bool) -> Labelled:
         """The declared clusters."""
-        found, units = self._read(groups, "groups")
+        (found, units), name = self._read(groups, "groups"), Argument("groups")
         if len(units) > 2:
-            raise ValueError(f"groups must give one or two ways of clustering; got {len(units)}.")
+            raise ValueError(
+                Message(name, f" must give one or two ways of clustering; got {len(units)}.")
+            )
         if few := [self.labels[i] for i, own in enumerate(found) if min(g.count for g in own) < 2]:
             raise ValueError(
-                f"groups puts all rows of fit {few[0]!r} in one cluster; two are needed."
+                Message(name, f" puts all rows of fit {few[0]!r} in one cluster; two are needed.")
             )
         if independent:
             self.check_independent()
@@ -121,8 +153,9 @@ class Matcher:
         rows = self._known_rows(isinstance(groups, pd.Series | pd.DataFrame))
         if rows and not all(agree(rows.codes, way) for way in units) and rows.confirmed:
             warn(
-                "groups gives one row different labels in two fits. Make them before the split, "
-                "and if an index was reset, pass a dict with each fit's labels in its own order."
+                name,
+                " gives one row different labels in two fits. Make them before the split, "
+                "and if an index was reset, pass a dict with each fit's labels in its own order.",
             )
         return found, units
 
@@ -137,8 +170,10 @@ class Matcher:
         if (rows := self._known_rows(True)) is None:
             return
         for pair, evidence in ((pair, e) for pair, e in rows.evidence.items() if len(e.here)):
-            seen = f"independent=True, but {self._pair(*pair)} share {len(evidence.here):,} rows"
+            seen = Message(
+                _INDEPENDENT, f", but {self._pair(*pair)} share {len(evidence.here):,} rows"
+            )
             if rows is self._declared or (evidence.identical and rows.how != BY_CONTENT):
-                raise ValueError(f"{seen} by {rows.how}. Leave it out.")
+                raise ValueError(Message(seen, f" by {rows.how}. Leave it out."))
             if evidence.confirmed and not evidence.differing:
-                return warn(f"{seen} of equal values. If they are the same people, pass id=.")
+                return warn(seen, " of equal values. If they are the same people, pass ", _ID, ".")

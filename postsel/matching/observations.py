@@ -69,7 +69,7 @@ class Matching:
             return refused, f"the paired rows hold different values of {names}"
         if how == BY_LABEL:
             # A reset index that is no shorter shows only in a column that both fits have.
-            blind = first.variables and second.variables and not (disjoint or evidence.agreeing)
+            blind = _needs_a_column(first, second) and not (disjoint or evidence.agreeing)
             reset = any(self._may_be_reset(r) or (blind and r.counted) for r in evidence.fits)
             doubtful = reset and not evidence.confirmed
             return False, "no column shows that neither index was reset" if doubtful else None
@@ -110,6 +110,20 @@ class Matching:
                 orders += [[np.array(r.labels - r.labels[end]) for r in pair] for end in (0, -1)]
             if disjoint[a, b] and any(Evidence(one, x, two, y).confirmed for x, y in orders):
                 yield a, b, "their rows hold the same values in the same order"
+
+
+def _needs_a_column(first: Rows, second: Rows) -> bool:
+    """Whether a pairing by labels needs a column to bear it out.
+
+    Influence values come with nothing but their index. It is taken at its word, unless it has
+    another name than the other, as identifiers have beside row numbers.
+    """
+    if first.variables and second.variables:
+        return True
+    if first.labels is None or second.labels is None:
+        return False
+    bare = any(not rows.variables and rows.frame is None for rows in (first, second))
+    return bare and first.labels.names != second.labels.names
 
 
 def match_rows(labels: Sequence[Hashable], samples: Sequence[Rows], search: bool) -> Matching:

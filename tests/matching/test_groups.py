@@ -82,9 +82,12 @@ def test_a_series_is_used_for_pyfixest_only_if_it_is_in_the_order_of_the_data():
         stack(fit(shuffled), groups=DATA.state)
     with pytest.raises(ValueError, match="Pass a column name"):
         stack(fit(DATA[20:]), groups=DATA.state // 2)
-    result = fit(DATA)
-    with pytest.warns(PostSelectionWarning, match="kept no such index"):
-        stack(result, groups=shuffled.state.rename("other"))
+    other = shuffled.state.rename("other")
+    with pytest.raises(ValueError, match="kept no index"):
+        stack(fit(DATA), groups=other)
+    with pytest.raises(ValueError, match="different values"):
+        stack(fit(DATA), groups=other, data=shuffled)
+    np.testing.assert_allclose(stack(fit(shuffled), groups=other.to_numpy()).cov, expected)
 
 
 def iv(data, outcome):

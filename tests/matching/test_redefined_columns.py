@@ -115,11 +115,13 @@ def test_personal_traits_do_not_vouch_for_shifted_windows_of_a_panel(households,
         stack([ols(window.reset_index(drop=True), "y1") for window in windows])
 
 
-def test_two_waves_with_reset_indexes_are_paired_only_as_a_guess():
+def test_personal_traits_do_not_make_two_waves_the_same_rows():
     data = DATA.assign(schooling=np.random.default_rng(0).integers(8, 18, size=90)[DATA.household])
     waves = [data[data.wave == wave].reset_index(drop=True) for wave in (0, 1)]
-    with guessed():
+    with pytest.raises(ValueError, match="reset"):
         stack([ols(wave, "y1") for wave in waves])
+    joint = stack([ols(wave, "y1") for wave in waves], id="household")
+    assert_same_correlation(joint, long_regression([(wave, "y1") for wave in waves], "household"))
 
 
 def test_subgroups_whose_rows_coincide_by_chance_are_independent():
