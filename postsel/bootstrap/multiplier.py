@@ -1,21 +1,21 @@
 """Wild and score bootstraps: one weight per cluster, shared by all fits."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from postsel.bootstrap.parts import Family
+from postsel.adapters.record import UnstackableError
+from postsel.bootstrap.layout import Layout
 from postsel.bootstrap.record import Draws
 from postsel.bootstrap.score import ScoreBootstrap
 from postsel.bootstrap.stream import DrawStream
 from postsel.bootstrap.weights import Multipliers
 from postsel.bootstrap.wild import WildBootstrap
-from postsel.effects.stacking import JointEstimates
-from postsel.effects.stacking.member import Member
-from postsel.effects.stacking.resampling import Resampling
-from postsel.regression.least_squares import LeastSquares
+from postsel.effects.block import resampling_obstacle
+from postsel.effects.fit import Fit
+from postsel.effects.record import Effects
+from postsel.errors import Argument, Message
 from postsel.util.arrays import Floats, Ints
-from postsel.util.checks import check_choice
 from postsel.util.tasks import run_tasks
 
 SCHEMES = ("auto", "wild", "wild-null", "score", "gaussian")
@@ -24,65 +24,56 @@ _MOST_TASKS = 32
 _ZERO_VARIANCE = 1e-12
 
 
-def choose_scheme(joint: JointEstimates, requested: str, n_terms: int | None = None) -> str:
-    """The scheme asked for, or for ``auto`` the first of wild, score and gaussian that applies.
-
-    With ``n_terms``, only the fits behind that many leading coefficients have a say.
-    """
-    requested = check_choice(requested, "bootstrap", SCHEMES)
-    if requested == "gaussian":
-        return requested
-    resampling = joint.resampling
-    obstacle = resampling if isinstance(resampling, str) else resampling.obstacle
-    if obstacle is not None:
-        if requested == "auto":
-            return "gaussian"
+def choose_scheme(effects: Effects, requested: str) -> str:
+    """The scheme asked for, or for ``auto`` the first of wild, score and gaussian that applies."""
+    asked, gaussian = Argument("bootstrap", requested), Argument("bootstrap", "gaussian")
+    if requested == "gaussian" or (requested == "auto" and effects.blocks is None):
+        return "gaussian"
+    if effects.blocks is None:
+        needs = " needs the fitted regressions, which from_estimates does not have. Use "
         raise ValueError(
-            f"bootstrap={requested!r} does not apply: {obstacle}. Use bootstrap='gaussian', "
-            "which needs only the covariance."
+            Message(asked, needs, gaussian, ", or give from_estimates your own draws.")
         )
-    assert isinstance(resampling, Resampling)
-    tested = [m for m in resampling.members if n_terms is None or m.places[0] < n_terms]
-    obstacle = next(filter(None, map(_why_not_wild, tested)), None)
+    tested = [block.fit for block in effects.tested_blocks()]
+    obstacle = resampling_obstacle([block.fit for block in effects.blocks])
+    not_wild = next(filter(None, map(_wild_obstacle, tested)), None)
     if requested == "auto":
-        if any(member.covariance_type.gaussian for member in tested):
+        if obstacle or any(fit.covariance_type.gaussian for fit in tested):
             return "gaussian"
-        return "wild" if obstacle is None else "score"
-    if requested != "score" and obstacle is not None:
-        raise ValueError(
-            f"bootstrap={requested!r} does not apply: {obstacle}. Use bootstrap='score' or "
-            "'gaussian'."
-        )
-    return requested
+        return "score" if not_wild else "wild"
+    if obstacle:
+        remedy = Message(gaussian, ", which needs only the covariance.")
+    elif requested != "score" and (obstacle := not_wild):
+        remedy = Message(Argument("bootstrap", "score"), " or 'gaussian'.")
+    else:
+        return requested
+    raise ValueError(Message(asked, " does not apply: ", obstacle, ". Use ", remedy))
 
 
-def _why_not_wild(member: Member) -> str | None:
-    if not isinstance(member.scores, LeastSquares):
-        return f"fit {member.label!r} is not a least-squares regression with fixed weights"
-    if member.covariance_type.jackknife:
-        return f"fit {member.label!r} has a jackknife covariance, which no draw recomputes"
-    if member.by_row and member.scores.frequencies is not None:
-        return f"the rows of fit {member.label!r} each stand for several observations"
-    return None
+def _wild_obstacle(fit: Fit) -> UnstackableError | None:
+    if fit.regression is None:
+        reason = f"fit {fit.label!r} is not a least-squares regression with fixed weights"
+    elif fit.covariance_type.jackknife:
+        reason = f"fit {fit.label!r} has a jackknife covariance, which no draw recomputes"
+    elif fit.frequencies is not None:
+        reason = f"the rows of fit {fit.label!r} each stand for several observations"
+    else:
+        return None
+    return UnstackableError(reason)
 
 
 class MultiplierBootstrap:
-    """What a scheme works out once from the fits, whatever the weights, seed and replications.
+    """What a scheme works out once from the fits, whatever the weights, seed and replications."""
 
-    ``terms`` gives each tested effect as weights by position in ``joint``.
-    """
-
-    def __init__(
-        self, joint: JointEstimates, terms: Sequence[Mapping[int, float]], scheme: str
-    ) -> None:
-        family = Family.of(joint, terms)
-        self.scheme, self.tvalues = scheme, family.tvalues
-        self.n_units, self.counts = family.n_units, family.counts()
-        self.clustered = not family.fits[0].member.by_row
+    def __init__(self, effects: Effects, scheme: str) -> None:
+        layout = Layout.of(effects)
+        self.scheme, self.tvalues = scheme, layout.tvalues
+        self.n_units, self.counts = layout.n_units, layout.counts()
+        self.clustered = not layout.blocks[0].fit.by_row
         self.statistic: ScoreBootstrap | WildBootstrap = (
-            ScoreBootstrap(family)
+            ScoreBootstrap(layout)
             if scheme == "score"
-            else WildBootstrap(family, under_null=scheme == "wild-null")
+            else WildBootstrap(layout, under_null=scheme == "wild-null")
         )
 
 
@@ -127,18 +118,3 @@ def studentise(estimates: Floats, variances: Floats) -> Floats:
     """
     nothing = (variances < _ZERO_VARIANCE) & (estimates**2 < _ZERO_VARIANCE)
     return np.where(nothing, 0.0, estimates / np.sqrt(np.maximum(variances, _ZERO_VARIANCE)))
-
-
-def multiplier_draws(
-    joint: JointEstimates,
-    n_tested: int,
-    scheme: str,
-    reps: int,
-    weights: str,
-    seed: int,
-    n_jobs: int | None = None,
-) -> Draws:
-    """One run for the first ``n_tested`` coefficients of ``joint``, outside any model."""
-    terms = [{place: 1.0} for place in range(n_tested)]
-    bootstrap = MultiplierBootstrap(joint, terms, choose_scheme(joint, scheme, n_tested))
-    return MultiplierStream(bootstrap, weights, reps, seed).first(reps, n_jobs)

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from postsel.bootstrap.parts import Parts
-from postsel.bootstrap.regression import Regression
+from postsel.bootstrap.regression import WildRegression
 from postsel.bootstrap.variances import Residuals, sums_of_squares
 from postsel.bootstrap.weights import Weights
-from postsel.regression.least_squares import LeastSquares, decompose
+from postsel.effects.block import Block
+from postsel.regression.least_squares import decompose
 from postsel.util.arrays import Floats
 
 _RANK_TOLERANCE = 1e-12
@@ -21,13 +21,13 @@ class Direction:
     of all the fit's tested coefficients to columns that have that covariance, and so must a draw.
     """
 
-    def __init__(self, fit: Regression, parts: Parts) -> None:
+    def __init__(self, fit: WildRegression, block: Block) -> None:
         self._mixture = np.ones(1)
-        if parts.member.covariance_type.kind == "classical":
-            assert isinstance(parts.member.scores, LeastSquares)
-            loadings = parts.member.scores.loadings()[:, : parts.weights.shape[1]]
-            fit = replace(fit, spread=loadings @ decompose(loadings)[0])
-            self._mixture = fit.spread.T @ fit.loadings[:, 0] / np.linalg.norm(fit.loadings)
+        if block.fit.covariance_type.kind == "classical":
+            assert block.fit.regression is not None
+            loadings = block.fit.regression.loadings()[:, : block.weights.shape[1]]
+            fit = replace(fit, error_loadings=loadings @ decompose(loadings)[0])
+            self._mixture = fit.error_loadings.T @ fit.loadings[:, 0] / np.linalg.norm(fit.loadings)
         self._residuals = Residuals(fit, by_row=False)
         self.widest = self._residuals.widest * len(self._mixture)
 

@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from postsel.bootstrap.parts import Parts
-from postsel.regression.absorb import EffectSolver, dense_sums, sparse_sums
-from postsel.regression.least_squares import Absorbed, LeastSquares
-from postsel.regression.sums import nests, sum_within
+from postsel.effects.block import Block
+from postsel.regression.absorb import Absorbed, EffectSolver
+from postsel.regression.sums import dense_sums, sparse_sums, sum_within
 from postsel.util.arrays import Floats, Ints
 
 # With fewer strata than this, ordinary columns are as quick as sums within strata.
@@ -17,7 +16,7 @@ FEWEST_STRATA = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Regression:
+class WildRegression:
     """Some parts of one fit, and the residuals that are resampled for them.
 
     Attributes
@@ -26,11 +25,13 @@ class Regression:
         Orthonormal columns that span the regressors, beyond what ``solver`` absorbs.
     loadings : ndarray
         The weight of each row's outcome in each part.
-    spread : ndarray
+    error_loadings : ndarray
         Takes the place of the loadings in the variance, scaled so that the sample's is one. A
         classical variance is a sum of squared residuals, so one column serves all parts.
+    first_is_nested : bool
+        Whether the residuals' sums within units are orthogonal to the solver's first set.
     are_slopes : bool
-        Whether ``spread`` is orthogonal to the absorbed effects, as an intercept's is not.
+        Whether ``error_loadings`` is orthogonal to the absorbed effects, as an intercept's is not.
     """
 
     units: Ints
@@ -38,53 +39,55 @@ class Regression:
     by_row: bool
     residuals: Floats
     basis: Floats
-    solver: EffectSolver | None
     loadings: Floats
-    spread: Floats
+    error_loadings: Floats
+    solver: EffectSolver | None
+    first_is_nested: bool
     are_slopes: bool
 
     @classmethod
-    def of(cls, parts: Parts, size: int, under_null: bool) -> "Regression":
+    def of(cls, block: Block, size: int, under_null: bool) -> "WildRegression":
         """The fit's own residuals; ``under_null`` announces that `restricted` will be called."""
-        member, units, scores = parts.member, parts.units, parts.member.scores
-        assert isinstance(scores, LeastSquares)
-        loadings = spread = parts.combine(scores.loadings())
-        if member.covariance_type.kind == "classical":
-            spread = np.ones((len(units), 1))
-        elif member.covariance_type.leverage_power:
-            spread = spread * scores.inflation(member.covariance_type.leverage_power)[:, None]
+        fit, (units,), scores = block.fit, block.ways, block.fit.regression
+        assert scores is not None
+        loadings = error_loadings = block.combine(scores.loadings())
+        if fit.covariance_type.kind == "classical":
+            error_loadings = np.ones((len(units), 1))
+        elif fit.covariance_type.leverage_power:
+            error_loadings = (
+                error_loadings * scores.inflation(fit.covariance_type.leverage_power)[:, None]
+            )
         # Dividing by the sample's sum of squares carries over the library's small-sample factor.
         lengths = np.linalg.norm(
-            sum_within(units, size, spread * scores.residuals[:, None]), axis=0
+            sum_within(units, size, error_loadings * scores.residuals[:, None]), axis=0
         )
-        spread = spread / np.where(lengths > 0, lengths, 1.0)
+        error_loadings = error_loadings / np.where(lengths > 0, lengths, 1.0)
 
         basis, absorbed, solver = scores.basis(), scores.absorbed, None
-        slopes = _are_slopes(loadings, absorbed)
-        if absorbed is None and member.by_row and (absorbed := _dummy_strata(scores.design)):
-            solver = EffectSolver(absorbed, units, balanced=False)
+        slopes, nested = _are_slopes(loadings, absorbed), False
+        if absorbed is None and fit.by_row and (absorbed := _dummy_strata(scores.design)):
+            solver = absorbed.solver
             basis = basis @ np.linalg.svd(solver.first.T @ basis)[2][_rank(solver.first) :].T
         elif absorbed is not None:
             balanced = slopes or not under_null
-            nested = balanced and all(nests(codes, units) for codes in absorbed.factors)
-            if absorbed.slopes is not None or not nested:
-                solver = EffectSolver(absorbed, units, balanced)
-        slopes = slopes and not member.by_row
-        return cls(
-            units, size, member.by_row, scores.residuals, basis, solver, loadings, spread, slopes
-        )
+            if not (balanced and absorbed.nested_in(units)):
+                solver = absorbed.solver
+                nested = not absorbed.factors or (balanced and solver.nested_in(units))
+        slopes = slopes and not fit.by_row
+        arrays = scores.residuals, basis, loadings, error_loadings
+        return cls(units, size, fit.by_row, *arrays, solver, nested, slopes)
 
-    def restricted(self, part: int, estimate: float) -> "Regression":
+    def restricted(self, part: int, estimate: float) -> "WildRegression":
         """One part, with the residuals of the best fit in which it is lower by ``estimate``."""
         loadings = self.loadings[:, part]
         return replace(
             self.only(part), residuals=self.residuals + estimate / (loadings @ loadings) * loadings
         )
 
-    def only(self, part: int) -> "Regression":
+    def only(self, part: int) -> "WildRegression":
         """The same regression for one of its parts."""
-        spread = self.spread[:, [min(part, self.spread.shape[1] - 1)]]
-        return replace(self, loadings=self.loadings[:, [part]], spread=spread)
+        error_loadings = self.error_loadings[:, [min(part, self.error_loadings.shape[1] - 1)]]
+        return replace(self, loadings=self.loadings[:, [part]], error_loadings=error_loadings)
 
     def within(self, columns: Floats) -> Floats:
         """Sums of the rows of ``columns`` within units."""
@@ -98,7 +101,7 @@ class Regression:
     def strata(self) -> Ints | None:
         """For each unit, its effect in the solver's first set, if there is only one; else -1."""
         solver = self.solver
-        if solver is None or solver.first_is_nested or solver.first.shape[1] < FEWEST_STRATA:
+        if solver is None or self.first_is_nested or solver.first.shape[1] < FEWEST_STRATA:
             return None
         strata = np.full(self.size, -1)
         strata[self.units] = solver.first.indices
@@ -116,7 +119,7 @@ class Regression:
     def stratum_sums(self, values: Floats) -> Floats:
         """`sums` over the one column of each unit's stratum."""
         assert self.solver is not None
-        return self.within((values * self.solver.first.data)[:, None])[:, 0]
+        return self.within(values * self.solver.first.data)
 
     def wide_sums(self, values: Floats, orthogonal: bool) -> Floats:
         """`sums` over a basis that also spans the absorbed effects, but for any `strata`.
@@ -127,11 +130,11 @@ class Regression:
         if solver is None:
             return blocks[0]
         assert solver.whitener is not None
-        if not solver.first_is_nested and self.strata is None:
+        if not self.first_is_nested and self.strata is None:
             blocks.append(dense_sums(self.units, self.size, values, solver.first))
         if solver.rest.shape[1]:
             rest = dense_sums(self.units, self.size, values, solver.rest)
-            if not (solver.first_is_nested and orthogonal):
+            if not (self.first_is_nested and orthogonal):
                 first = sparse_sums(self.units, self.size, values, solver.first)
                 rest = rest - (first @ solver.overlap).toarray()
             blocks.append(rest @ solver.whitener)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from postsel.bootstrap.parts import Family
+from postsel.bootstrap.layout import Layout
 from postsel.bootstrap.products import Totals
 from postsel.bootstrap.weights import Weights
+from postsel.errors import Argument, Message
 from postsel.regression.sums import sum_within
 from postsel.util.arrays import Floats
 from postsel.util.memory import require_memory
@@ -13,22 +14,22 @@ from postsel.util.memory import require_memory
 class ScoreBootstrap:
     """Serves any estimator that has influence rows."""
 
-    def __init__(self, family: Family) -> None:
-        shape = family.n_units, len(family.tvalues)
+    def __init__(self, layout: Layout) -> None:
+        shape = layout.n_units, len(layout.tvalues)
         require_memory(
             32 * shape[0] * shape[1],
             "The score bootstrap",
-            "Use bootstrap='gaussian', or test fewer effects.",
+            Message("Use ", Argument("bootstrap", "gaussian"), ", or test fewer effects."),
         )
         sums = np.zeros(shape)
-        for fit in family.fits:
-            own = sum_within(fit.units, family.n_units, fit.combine(fit.member.influence()))
-            sums[:, fit.effects] += _unit_length(own) * fit.errors
+        for block in layout.blocks:
+            own = sum_within(block.ways[0], layout.n_units, block.combine(block.fit.influence()))
+            sums[:, block.effects] += _unit_length(own) * np.sqrt(np.maximum(block.variances(), 0))
         sums = _unit_length(sums)
         self._sums, self._squares = Totals([sums]), Totals([sums**2])
-        counts, sources = family.counts(), family.sources()
-        people = np.ones(family.n_units) if counts is None else counts
-        sizes = {fits: people[family.membership(fits) > 0].sum() for fits in set(sources)}
+        counts, sources = layout.counts(), layout.sources()
+        people = np.ones(layout.n_units) if counts is None else counts
+        sizes = {fits: people[layout.membership(fits) > 0].sum() for fits in set(sources)}
         self._sizes = np.array([sizes[fits] for fits in sources], dtype=float)[:, None]
 
     def moments(self, weights: Weights) -> tuple[Floats, Floats]:

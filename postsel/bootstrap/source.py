@@ -89,16 +89,6 @@ class DrawSource:
             self._own_seed = secrets.randbelow(_SEEDS)
         return self._own_seed
 
-    def _scheme(self, requested: str) -> str:
-        if self._effects.joint is not None:
-            return choose_scheme(self._effects.joint, requested, self._effects.n_terms)
-        if requested not in ("auto", "gaussian"):
-            raise ValueError(
-                f"bootstrap={requested!r} needs the fitted regressions, which from_estimates does "
-                "not have. Use bootstrap='gaussian', or give from_estimates your own draws."
-            )
-        return "gaussian"
-
     @explain_memory("The bootstrap", "Lower reps, or test fewer effects.")
     def draws(
         self,
@@ -113,7 +103,9 @@ class DrawSource:
         effects, size = self._effects, self._effects.n_tested
         if bootstrap == "auto" and effects.draws is not None:
             return Draws(effects.draws, "user")
-        scheme = bootstrap if isinstance(bootstrap, Permutation) else self._scheme(bootstrap)
+        scheme = (
+            bootstrap if isinstance(bootstrap, Permutation) else choose_scheme(effects, bootstrap)
+        )
         seed, df = self._seed(rng), df[:size]
         key = scheme, seed, df.tobytes() if scheme == "gaussian" else weights
         # An interrupted stream is left half filled, so it is only put back afterwards.
@@ -134,9 +126,9 @@ class DrawSource:
             self._bootstrap = None
         if isinstance(scheme, Permutation):
             return PermutationStream(effects, scheme, reps, seed)
-        if scheme == "gaussian" or effects.joint is None:
+        if scheme == "gaussian":
             correlation = effects.correlations(np.arange(size), size)
             return GaussianStream(correlation, effects.tvalues[:size], df, seed)
         if self._bootstrap is None:
-            self._bootstrap = MultiplierBootstrap(effects.joint, effects.terms[:size], scheme)
+            self._bootstrap = MultiplierBootstrap(effects, scheme)
         return MultiplierStream(self._bootstrap, weights, reps, seed)

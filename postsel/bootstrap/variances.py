@@ -3,7 +3,7 @@
 With ``a`` a part's loadings, ``u`` the residuals and ``P`` the projection on the regressors and
 absorbed effects, weights ``w`` leave residuals ``u * w - P(u * w)``. The variance is the sum of
 squares of their sums, times ``a``, within units. Here are three exact ways to evaluate it,
-cheapest in different shapes. All give a row per column of ``spread`` and a column per draw.
+cheapest in different shapes. All give a row per column of ``error_loadings`` and a column per draw.
 """
 
 from collections.abc import Iterator
@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from postsel.bootstrap.products import Paired
-from postsel.bootstrap.regression import Regression
+from postsel.bootstrap.regression import WildRegression
 from postsel.bootstrap.weights import Weights
+from postsel.errors import Argument, Message
 from postsel.regression.sums import sum_within
 from postsel.util.arrays import Floats
 from postsel.util.memory import require_memory
@@ -21,7 +22,9 @@ from postsel.util.memory import require_memory
 # Multiplications in a dense product that take as long as one in a sparse or elementwise one.
 _DENSE_ADVANTAGE = 20
 _LARGEST_TABLE = 2**23
-REMEDY = "Use bootstrap='score', which needs far less, or test fewer effects."
+REMEDY = Message(
+    "Use ", Argument("bootstrap", "score"), ", which needs far less, or test fewer effects."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,19 +41,19 @@ class Expansion:
     paired: Paired | None
 
     @classmethod
-    def of(cls, fit: Regression) -> "Expansion":
+    def of(cls, fit: WildRegression) -> "Expansion":
         """The columns for one regression."""
-        owns = fit.within(fit.spread * fit.residuals[:, None])
+        owns = fit.within(fit.error_loadings * fit.residuals[:, None])
         left, right = fit.wide_sums(fit.residuals, orthogonal=True), []
         paired = None
         if fit.strata is not None:
             paired = Paired(fit.strata, fit.stratum_sums(fit.residuals), np.empty_like(owns))
-        for part, (own, spread) in enumerate(zip(owns.T, fit.spread.T, strict=True)):
-            entering = fit.wide_sums(spread, fit.are_slopes)
+        for part, (own, column) in enumerate(zip(owns.T, fit.error_loadings.T, strict=True)):
+            entering = fit.wide_sums(column, fit.are_slopes)
             right.append(left @ (entering.T @ entering) - 2 * own[:, None] * entering)
             if paired is not None:
                 # A stratum's column is zero elsewhere, so its products are sums within it.
-                single, codes = fit.stratum_sums(spread), np.maximum(paired.strata, 0)
+                single, codes = fit.stratum_sums(column), np.maximum(paired.strata, 0)
                 products = single[:, None] * np.column_stack([single, entering])
                 grams = paired.left[:, None] * sum_within(codes, codes.max() + 1, products)[codes]
                 paired.right[:, part] = grams[:, 0] - 2 * own * single
@@ -61,14 +64,14 @@ class Expansion:
 class Residuals:
     """The bootstrap residuals themselves: by row if ``by_row``, else summed within units."""
 
-    def __init__(self, fit: Regression, by_row: bool) -> None:
+    def __init__(self, fit: WildRegression, by_row: bool) -> None:
         self._solver = fit.solver
         self._leaving = fit.sums(fit.residuals), *fit.effect_sums(fit.residuals)
         # With one row to a unit, a single set of residuals serves every part.
-        self._squares = fit.within(fit.spread**2) if by_row else None
-        spreads = np.ones((len(fit.units), 1)) if by_row else fit.spread
-        self._own = fit.within(spreads * fit.residuals[:, None])
-        self._entering = [(fit.sums(spread), *fit.effect_sums(spread)) for spread in spreads.T]
+        self._squares = fit.within(fit.error_loadings**2) if by_row else None
+        columns = np.ones((len(fit.units), 1)) if by_row else fit.error_loadings
+        self._own = fit.within(columns * fit.residuals[:, None])
+        self._entering = [(fit.sums(column), *fit.effect_sums(column)) for column in columns.T]
         # Absorbed effects can outnumber the units.
         self.widest = max(fit.size, sum(columns.shape[1] for columns in self._leaving))
 
@@ -95,12 +98,12 @@ class Residuals:
         return np.array([sums_of_squares(each) for each in scores])
 
 
-class Table:
+class InfluenceTable:
     """For few clusters: the linear map from weights to cluster influence, as a square table."""
 
-    def __init__(self, fit: Regression) -> None:
+    def __init__(self, fit: WildRegression) -> None:
         residuals = Residuals(fit, by_row=False)
-        self._tables = np.empty((fit.spread.shape[1], fit.size, fit.size))
+        self._tables = np.empty((fit.error_loadings.shape[1], fit.size, fit.size))
         for start in range(0, fit.size, 32):
             unit_draws = np.eye(fit.size, min(32, fit.size - start), -start)
             for table, scores in zip(self._tables, residuals.unit_scores(unit_draws), strict=True):
@@ -117,17 +120,17 @@ def sums_of_squares(scores: Floats) -> Floats:
     return np.einsum("gb,gb->b", scores, scores)
 
 
-def variance_form(fit: Regression) -> Expansion | Residuals | Table:
+def variance_form(fit: WildRegression) -> Expansion | Residuals | InfluenceTable:
     """The cheapest of the three forms."""
     form = _cheapest_form(fit)
     if form == "expanded":
         return Expansion.of(fit)
-    return Table(fit) if form == "tabulated" else Residuals(fit, fit.by_row)
+    return InfluenceTable(fit) if form == "tabulated" else Residuals(fit, fit.by_row)
 
 
-def _cheapest_form(fit: Regression) -> str:
+def _cheapest_form(fit: WildRegression) -> str:
     """Compare the multiplications per draw of the forms that stay small."""
-    size, k, width, solver = fit.size, fit.spread.shape[1], fit.basis.shape[1], fit.solver
+    size, k, width, solver = fit.size, fit.error_loadings.shape[1], fit.basis.shape[1], fit.solver
     passes = 1 + (1 if fit.by_row else k)
     require_memory(8 * size * width * passes, "The wild bootstrap", REMEDY)
     costs = {"residual": passes * size * (width + 2 * _DENSE_ADVANTAGE)}
@@ -139,10 +142,10 @@ def _cheapest_form(fit: Regression) -> str:
         if fit.strata is not None:
             width, products = width + n_rest + 1, n_first
         else:
-            width += n_rest + (0 if solver.first_is_nested else n_first)
+            width += n_rest + (0 if fit.first_is_nested else n_first)
     direct = solver is None or solver.whitener is not None
-    room = max(_LARGEST_TABLE, 3 * size * (1 + fit.basis.shape[1]))
-    if direct and (k + 1) * size * width <= room:
+    largest = max(_LARGEST_TABLE, 3 * size * (1 + fit.basis.shape[1]))
+    if direct and (k + 1) * size * width <= largest:
         costs["expanded"] = (k + 1) * size * width + k * (width + products) * _DENSE_ADVANTAGE
     if not fit.by_row and k * size**2 <= _LARGEST_TABLE:
         costs["tabulated"] = k * size * (size + _DENSE_ADVANTAGE)

@@ -4,20 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from postsel.bootstrap.layout import Layout
 from postsel.bootstrap.overlap import Direction, variance_of_sum
-from postsel.bootstrap.parts import Family, Parts
 from postsel.bootstrap.products import Paired, StratumProducts, Totals
-from postsel.bootstrap.regression import Regression
+from postsel.bootstrap.regression import WildRegression
 from postsel.bootstrap.variances import (
     REMEDY,
     Expansion,
+    InfluenceTable,
     Residuals,
-    Table,
     sums_of_squares,
     variance_form,
 )
 from postsel.bootstrap.weights import Weights
-from postsel.regression.least_squares import LeastSquares
+from postsel.effects.block import Block
 from postsel.util.arrays import Floats, Ints
 from postsel.util.memory import require_memory
 
@@ -25,18 +25,18 @@ from postsel.util.memory import require_memory
 class WildBootstrap:
     """Resamples each fit's residuals or, ``under_null``, those that make each effect zero."""
 
-    def __init__(self, family: Family, under_null: bool) -> None:
-        self._n_effects = len(family.tvalues)
+    def __init__(self, layout: Layout, under_null: bool) -> None:
+        self._n_effects = len(layout.tvalues)
         self._parts: list[tuple[Ints, Floats]] = []
-        self._direct: dict[int, Residuals | Table] = {}
+        self._direct: dict[int, Residuals | InfluenceTable] = {}
         # For an effect whose fits share units: each part's place in ``_parts``, and its influence.
         self._overlaps: dict[int, list[tuple[int, int, Direction]]] = {}
-        sources = family.sources()
-        shared = {f for f in set(sources) if len(f) > 1 and family.membership(f).max() > 1}
+        sources = layout.sources()
+        shared = {f for f in set(sources) if len(f) > 1 and layout.membership(f).max() > 1}
         linear, squared, n_bytes = [], [], 0
         pairs: dict[int, Paired] = {}
-        for number, (fit, parts) in enumerate(_regressions(family, under_null)):
-            self._parts.append((parts.effects, parts.errors[:, None] ** 2))
+        for number, (fit, block) in enumerate(_regressions(layout, under_null)):
+            self._parts.append((block.effects, np.maximum(block.variances(), 0.0)[:, None]))
             form = variance_form(fit)
             if isinstance(form, Expansion):
                 linear.append(np.hstack([fit.shifts(), form.left, *form.right]))
@@ -49,16 +49,16 @@ class WildBootstrap:
                 squared.append(np.empty((fit.size, 0)))
             n_bytes += linear[-1].nbytes + squared[-1].nbytes
             require_memory(2 * n_bytes, "The wild bootstrap", REMEDY)
-            for part, effect in enumerate(parts.effects):
+            for part, effect in enumerate(block.effects):
                 if sources[effect] in shared:
-                    direction = Direction(fit.only(part), parts)
+                    direction = Direction(fit.only(part), block)
                     self._overlaps.setdefault(effect, []).append((number, part, direction))
         self._linear, self._squared = Totals(linear), Totals(squared)
         self._strata = StratumProducts(pairs)
         self._sample_variances: Floats | float = 1.0
         if under_null:
             # Weights of one must give the sample's variance, to more digits than demeaning keeps.
-            self._sample_variances = self.moments(Weights(np.ones((family.n_units, 1))))[1]
+            self._sample_variances = self.moments(Weights(np.ones((layout.n_units, 1))))[1]
 
     def moments(self, weights: Weights) -> tuple[Floats, Floats]:
         """The estimates and their variances: a row per effect, a column per draw."""
@@ -82,32 +82,34 @@ class WildBootstrap:
         return estimates, variances / self._sample_variances
 
 
-def _regressions(family: Family, under_null: bool) -> Iterator[tuple[Regression, Parts]]:
+def _regressions(layout: Layout, under_null: bool) -> Iterator[tuple[WildRegression, Block]]:
     """Each set of residuals to resample, with the parts that it serves."""
-    shares = _null_shares(family) if under_null else None
-    for position, parts in enumerate(family.fits):
-        fit = Regression.of(parts, family.n_units, under_null)
+    shares = _null_shares(layout) if under_null else None
+    for position, block in enumerate(layout.blocks):
+        fit = WildRegression.of(block, layout.n_units, under_null)
         if shares is None:
-            yield fit, parts
+            yield fit, block
             continue
-        for part, estimate in enumerate(shares[position] * family.tvalues[parts.effects]):
-            yield fit.restricted(part, estimate), parts.only(part)
+        for part, estimate in enumerate(shares[position] * layout.tvalues[block.effects]):
+            yield fit.restricted(part, estimate), block.only([part])
 
 
-def _null_shares(family: Family) -> list[Floats]:
+def _null_shares(layout: Layout) -> list[Floats]:
     """How much of its effect each part gives up under the null.
 
     This is restricted least squares on all fits, each weighted by the inverse of its mean squared
     residual so that units do not matter.
     """
-    classical = [_classical_variances(parts) for parts in family.fits]
-    totals = np.zeros(len(family.tvalues))
-    for parts, own in zip(family.fits, classical, strict=True):
-        totals[parts.effects] += own
-    return [own / totals[parts.effects] for parts, own in zip(family.fits, classical, strict=True)]
+    classical = [_classical_variances(block) for block in layout.blocks]
+    totals = np.zeros(len(layout.tvalues))
+    for block, own in zip(layout.blocks, classical, strict=True):
+        totals[block.effects] += own
+    return [
+        own / totals[block.effects] for block, own in zip(layout.blocks, classical, strict=True)
+    ]
 
 
-def _classical_variances(parts: Parts) -> Floats:
-    scores = parts.member.scores
-    assert isinstance(scores, LeastSquares)
-    return np.mean(scores.residuals**2) * sums_of_squares(parts.combine(scores.loadings()))
+def _classical_variances(block: Block) -> Floats:
+    scores = block.fit.regression
+    assert scores is not None
+    return np.mean(scores.residuals**2) * sums_of_squares(block.combine(scores.loadings()))

@@ -1,7 +1,7 @@
 """Linear combinations of effects, tested (contrasts) or not (targets)."""
 
 import numbers
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from postsel.effects.block import Block
 from postsel.effects.naming import as_list, as_mapping, check_distinct
 from postsel.effects.record import Effects
 
@@ -127,7 +128,17 @@ def combine(
         df=np.array([terms.df[own].min() for own in used]),
         use_t=np.array([terms.use_t[own].any() for own in used]),
         nobs=nobs,
+        blocks=terms.blocks and tuple(_combined_blocks(terms.blocks, weights.tocsc())),
     )
+
+
+def _combined_blocks(blocks: Sequence[Block], weights: sparse.csc_array) -> Iterator[Block]:
+    for block in blocks:
+        own = weights[:, block.effects]
+        effects = np.unique(own.indices).astype(np.intp)
+        parts = replace(block, effects=effects, weights=own[effects] @ block.weights)
+        if kept := np.flatnonzero(parts.weights.any(axis=1)).tolist():
+            yield parts.only(kept)
 
 
 def common(values: Iterable[Key]) -> Key | None:

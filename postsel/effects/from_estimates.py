@@ -253,7 +253,9 @@ def effects_from_estimates(
         cov=matrix if cov is None else checked_covariance(matrix, term_names),
         df=freedom[used],
         use_t=np.isfinite(freedom[used]),
-        covariance=Covariance(assumed_independent=cov is None, name=str(cov_name) if cov_name else None),
+        covariance=Covariance(
+            assumed_independent=cov is None, name=str(cov_name) if cov_name else None
+        ),
         nobs=None if counts is None else tuple(counts[i] for i in used),
         draws=None if draws is None else _user_draws(draws, keys, tested),
     )

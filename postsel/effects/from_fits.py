@@ -22,7 +22,7 @@ from postsel.effects.naming import apply_labels, make_index, parts
 from postsel.effects.origin import Origin
 from postsel.effects.record import Effects
 from postsel.effects.scaling import divisors
-from postsel.effects.stacking import JointEstimates, stack_fits
+from postsel.effects.stacking.joint import stack_fits
 from postsel.errors import listing, suggest
 
 Definition = dict[Coefficient, float]
@@ -113,7 +113,7 @@ def _check_all_fits_used(
 
 def _origins(
     fits: Sequence[Adapter],
-    joint: JointEstimates,
+    stacked: Effects,
     wanted: Sequence[Coefficient],
     n_terms: int,
     rows: Iterable[tuple[Hashable, Mapping[int, float]]],
@@ -122,16 +122,17 @@ def _origins(
     for fit, name in wanted[:n_terms]:
         columns.setdefault(fit, []).append(fits[fit].coefficients.index(name))
     means = {fit: fits[fit].control_mean(np.array(own)) for fit, own in columns.items()}
+    by_label = {block.fit.label: block.fit for block in stacked.blocks or ()}
     for row, terms in rows:
         coefficient = common(wanted[term][1] for term in terms)
         if (home := common(wanted[term][0] for term in terms)) is None:
             yield Origin(None, row, coefficient=coefficient)
             continue
-        label, first = fits[home].label, next(iter(terms))
+        label = fits[home].label
         if parts(row)[:-1] == parts(label):
             row = parts(row)[-1]
-        clusters = joint.cluster_counts[first]
-        yield Origin(label, row, joint.nobs[first], clusters, means.get(home), coefficient)
+        own = by_label[label]
+        yield Origin(label, row, own.nobs, own.cluster_counts, means.get(home), coefficient)
 
 
 def effects_from_fits(
@@ -178,18 +179,11 @@ def effects_from_fits(
     rows = zip(
         in_order([one.name for one in shown], contrasts, combinations), definitions, strict=True
     )
-    coefficients = Effects(
-        names=index,
-        original_names=index,
-        n_tested=n_terms,
+    coefficients = replace(
+        joint,
         estimates=joint.estimates / units,
         cov=checked_covariance(joint.cov / np.outer(units, units), term_names),
-        df=joint.df,
-        use_t=joint.use_t,
-        covariance=joint.covariance,
-        nobs=joint.nobs,
-        joint=joint,
-        terms=tuple({i: float(w / units[i]) for i, w in terms.items()} for terms in definitions),
+        blocks=tuple(block.divided(units) for block in joint.blocks or ()),
         origins=tuple(_origins(fits, joint, wanted, n_terms, rows)),
     )
     effects = combine(coefficients, definitions, index, n_tested)

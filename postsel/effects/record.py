@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from postsel.effects.block import Block
 from postsel.effects.description import Covariance
 from postsel.effects.origin import Origin
+from postsel.effects.reliability.assess import assess
 from postsel.effects.reliability.record import Reliability
-from postsel.effects.stacking import JointEstimates
-from postsel.errors import suggest
+from postsel.errors import Argument, Message, suggest
 from postsel.util.arrays import Floats, Ints, Mask
 
 # Smaller correlations are rounding noise, which would put spurious boundaries at 1e16.
@@ -30,14 +31,14 @@ class Effects:
         Student degrees of freedom (infinite if there are none), and whether the fit uses them.
     covariance : Covariance
         How the covariance was estimated.
-    joint : JointEstimates or None
-        The coefficients behind the effects, which the bootstrap resamples.
-    terms : tuple of dict
-        Each effect as weights, scale included, by position in ``joint``. Empty without fits.
+    blocks : tuple of Block, or None
+        Each fit's part in them, with its rows. None without fits, and once `assessed`.
     families : ndarray or None
         For each tested effect, the position of its family in ``family_names``.
     draws : ndarray or None
         The user's own bootstrap t-statistics.
+    reliability : Reliability or None
+        None until `assessed`.
     """
 
     names: pd.Index
@@ -49,18 +50,22 @@ class Effects:
     use_t: Mask
     covariance: Covariance
     nobs: tuple[int | None, ...] | None = None
-    joint: JointEstimates | None = None
+    blocks: tuple[Block, ...] | None = None
     draws: Floats | None = None
-    terms: tuple[dict[int, float], ...] = ()
     origins: tuple[Origin, ...] = ()
     families: Ints | None = None
     family_names: tuple[Hashable, ...] = ()
     reliability: Reliability | None = None
 
     @property
-    def blocks(self) -> tuple[object, ...] | None:
-        """Each fit's rows; None without fits, and once `assessed`."""
-        return None if self.joint is None else self.joint.members
+    def joint(self) -> Covariance:
+        """An earlier name, until inference/ reads `covariance`."""
+        return self.covariance
+
+    def tested_blocks(self) -> list[Block]:
+        """The fits' parts in the tested effects."""
+        parts = (block.only(block.effects < self.n_tested) for block in self.blocks or ())
+        return [block for block in parts if len(block.effects)]
 
     def assessed(self, exact: bool) -> "Effects":
         """The same effects as plain data: without their blocks, and with their `reliability`.
@@ -70,25 +75,15 @@ class Effects:
         """
         if self.reliability is not None:
             return self
-        return self._exact if exact else self._screened
-
-    def _stripped(self, exact: bool) -> "Effects":
-        from postsel.effects.reliability.assess import assess
-
-        return replace(self, joint=None, terms=(), reliability=assess(self, exact))
-
-    @cached_property
-    def _screened(self) -> "Effects":
-        return self._stripped(exact=False)
+        known = self._assessments
+        if exact not in known:
+            found = assess(self.blocks or (), self.df, exact)
+            known[exact] = known[found.exact] = replace(self, blocks=None, reliability=found)
+        return known[exact]
 
     @cached_property
-    def _exact(self) -> "Effects":
-        return self._stripped(exact=True)
-
-    @cached_property
-    def n_terms(self) -> int:
-        """The tested effects are made of this many leading coefficients of ``joint``."""
-        return 1 + max((max(own) for own in self.terms[: self.n_tested]), default=-1)
+    def _assessments(self) -> dict[bool, "Effects"]:
+        return {}
 
     @cached_property
     def bse(self) -> Floats:
@@ -121,14 +116,13 @@ class Effects:
             name: i for names in (self.original_names, self.names) for i, name in enumerate(names)
         }
 
-    def tested_position(self, name: Hashable, argument: str) -> int:
+    def tested_position(self, name: Hashable, argument: str | Argument) -> int:
         """The position of a tested effect, given by its display label or its original name."""
         position = self._positions.get(name) if isinstance(name, Hashable) else None
+        named = Message(Argument(argument) if isinstance(argument, str) else argument, " names ")
         if position is None:
-            raise ValueError(
-                f"{argument} names {name!r}, which is not an effect. "
-                f"{suggest(name, self.tested_names)}"
-            )
+            hint = suggest(name, self.tested_names)
+            raise ValueError(Message(named, f"{name!r}, which is not an effect. {hint}"))
         if position >= self.n_tested:
-            raise ValueError(f"{argument} names {name!r}, a target, which is not tested. Omit it.")
+            raise ValueError(Message(named, f"{name!r}, a target, which is not tested. Omit it."))
         return position

@@ -17,6 +17,7 @@ from tests.stacking.designs import (
     as_panel,
     assert_same_correlation,
     correlation,
+    fewest_clusters,
     ols,
     pyfixest,
     simulate_panel,
@@ -67,7 +68,7 @@ def test_a_model_that_mixes_rows_is_related_to_others_entity_by_entity(model, ot
 
 def test_first_differences_are_paired_row_by_row_with_each_other():
     fits = [panel_fit(lm.FirstDifferenceOLS, y, cov_type="robust") for y in OUTCOMES]
-    assert stack(fits).n_clusters is None
+    assert fewest_clusters(stack(fits)) is None
 
 
 def test_a_fit_that_does_not_show_the_entities_is_refused_until_groups_name_them():
@@ -82,7 +83,7 @@ def test_clusters_that_split_the_entities_of_random_effects_bring_a_warning():
     fits = [panel_fit(lm.RandomEffects, y) for y in OUTCOMES]
     with pytest.warns(postsel.PostSelectionWarning, match="keep each of its groups whole"):
         stack(fits, groups="year")
-    assert stack(fits, groups=PANEL.state).n_clusters == FULL.state.nunique()
+    assert fewest_clusters(stack(fits, groups=PANEL.state)) == FULL.state.nunique()
 
 
 @pytest.mark.parametrize("model", ["MixedLM", "GEE", "RandomEffects", "GLS"])
@@ -99,7 +100,9 @@ def test_correlations_from_a_handful_of_groups_bring_a_warning(model):
     }[model]
     with pytest.warns(postsel.PostSelectionWarning, match="rest on only 5 groups"):
         stack([fit(y) for y in OUTCOMES])
-    assert stack([ols(FULL, y, regressors="d + C(sector)") for y in OUTCOMES]).n_clusters is None
+    assert (
+        fewest_clusters(stack([ols(FULL, y, regressors="d + C(sector)") for y in OUTCOMES])) is None
+    )
 
 
 @pytest.mark.parametrize("library", ["statsmodels", "linearmodels", "pyfixest"])

@@ -8,10 +8,10 @@ from scipy import stats
 
 from postsel.adapters import open_fits
 from postsel.bootstrap.multiplier import choose_scheme
-from postsel.effects.stacking.member import Member
+from postsel.effects.fit import Fit
 from tests.adapters.catalogue import CELLS, MODELS, by_entity, reported
 from tests.bootstrap.refits import multiplier_draws
-from tests.stacking.designs import as_panel, correlation, simulate_panel, stack
+from tests.stacking.designs import as_panel, correlation, fewest_clusters, simulate_panel, stack
 
 # Enough clusters both ways for the two-way variances to be positive.
 DATA = simulate_panel(firms=48, years=12)
@@ -54,12 +54,9 @@ def test_stacked_fits_keep_their_own_inference(model, cov):
 )
 def test_influence_rows_rebuild_the_reported_covariance(model, cov):
     """To far more digits than stacking insists on, so a wrong small-sample factor shows."""
-    (fit,) = open_fits(fitted(model, cov)[0])
-    columns = np.array([fit.coefficients.index(name) for name in NAMES])
-    member = Member(fit.label, np.arange(2), fit.covariance_type(), fit.scores(columns))
-    influence = member.influence()
-    rebuilt, own = member.own_covariance(influence), fit.covariance()[np.ix_(columns, columns)]
-    np.testing.assert_allclose(rebuilt, own, rtol=1e-8)
+    (adapter,) = open_fits(fitted(model, cov)[0])
+    fit = Fit.of(adapter, NAMES, adapter.rows())
+    np.testing.assert_allclose(fit.rebuilt_cov(), fit.cov, rtol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -74,7 +71,7 @@ def test_groups_give_what_the_library_reports_for_those_clusters(model, cov):
     regrouped, own = stack(fitted(model, "robust"), NAMES, groups), stack(fitted(model, cov), NAMES)
     np.testing.assert_allclose(regrouped.cov, own.cov, rtol=1e-7)
     np.testing.assert_array_equal(regrouped.df, own.df)
-    assert regrouped.n_clusters == own.n_clusters == source[ways].nunique().min()
+    assert fewest_clusters(regrouped) == fewest_clusters(own) == source[ways].nunique().min()
 
 
 def _is_panel(model):

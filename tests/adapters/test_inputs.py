@@ -11,10 +11,16 @@ import statsmodels.formula.api as smf
 
 from postsel.adapters import open_fits
 from postsel.bootstrap.multiplier import choose_scheme
-from postsel.effects.stacking import stack_fits
+from postsel.effects.stacking.joint import stack_fits
 from tests.adapters.catalogue import MODELS
 from tests.bootstrap.refits import multiplier_draws
-from tests.stacking.designs import assert_same_correlation, ols, simulate_panel, stack
+from tests.stacking.designs import (
+    assert_same_correlation,
+    fewest_clusters,
+    ols,
+    simulate_panel,
+    stack,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 
@@ -167,7 +173,7 @@ def test_any_other_result_works_alone_and_is_refused_in_company():
     for result, name, estimate, error in other_results():
         joint = stack(result, [name])
         assert (joint.estimates[0], joint.cov[0, 0]) == pytest.approx((estimate, error**2))
-        assert (choose_scheme(joint, "auto"), joint.n_clusters) == ("gaussian", None)
+        assert (choose_scheme(joint, "auto"), fewest_clusters(joint)) == ("gaussian", None)
         with pytest.raises(ValueError, match=r"cannot be stacked.*from_estimates"):
             stack([result, result], [name])
 

@@ -11,6 +11,7 @@ from tests.adapters.catalogue import MODELS
 from tests.stacking.designs import (
     as_panel,
     assert_same_correlation,
+    fewest_clusters,
     long_regression,
     ols,
     pyfixest,
@@ -132,7 +133,7 @@ def test_a_lean_pyfixest_fit_works_alone():
     results = pyfixest().feols("y1 + y2 ~ d", DATA, {"CRV1": "state"}, lean=True).to_list()
     joint = stack(results[0])
     assert joint.cov[0, 0] == pytest.approx(results[0].se()["d"] ** 2)
-    assert (choose_scheme(joint, "auto"), joint.n_clusters) == ("gaussian", 12)
+    assert (choose_scheme(joint, "auto"), fewest_clusters(joint)) == ("gaussian", 12)
     with pytest.raises(ValueError, match="lean=True"):
         stack(results)
 

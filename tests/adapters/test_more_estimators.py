@@ -259,7 +259,7 @@ def test_pyfixest_crv3_is_the_jackknife_of_both_fits(function, right, options):
     shifts = np.array([own.coef()["d"] for own in fits]) - without
     joint = stack(fits)
     assert_same_correlation(joint, shifts.T @ shifts, 1e-5)
-    assert joint.description == "jackknife, clustered by region (5 clusters)"
+    assert str(joint.covariance) == "jackknife, clustered by region (5 clusters)"
     np.testing.assert_allclose(stack(fits, groups="region").cov, joint.cov, rtol=1e-5)
 
 

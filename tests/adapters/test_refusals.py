@@ -7,7 +7,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 from postsel import PostSelectionWarning
-from tests.stacking.designs import as_panel, ols, pyfixest, simulate_panel, stack
+from tests.stacking.designs import as_panel, fewest_clusters, ols, pyfixest, simulate_panel, stack
 
 pytestmark = [
     pytest.mark.filterwarnings(r"ignore:\s*The Quantile Regression implementation"),
@@ -126,7 +126,7 @@ def test_crossed_random_effects_have_one_group_and_are_used_alone():
     )
     refused("all its rows in one group; use it alone", result)
     alone = stack(result)
-    assert (alone.cov[0, 0], alone.n_clusters) == (pytest.approx(result.bse["d"] ** 2), None)
+    assert (alone.cov[0, 0], fewest_clusters(alone)) == (pytest.approx(result.bse["d"] ** 2), None)
 
 
 def test_the_variances_of_a_mixed_model_can_be_left_out():

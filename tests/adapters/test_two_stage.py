@@ -51,7 +51,7 @@ def test_the_joint_covariance_is_that_of_the_two_stages_as_one_linear_estimator(
         sums.append(np.bincount(DATA.unit, loadings * (first - treated * (loadings @ y))))
     joint = stack([did2s(y) for y in OUTCOMES], ["treated"])
     np.testing.assert_allclose(joint.cov, np.array(sums) @ np.array(sums).T, rtol=1e-3)
-    assert joint.description == "two-stage, clustered by unit (45 clusters)"
+    assert str(joint.covariance) == "two-stage, clustered by unit (45 clusters)"
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,19 @@
 """What a literal bootstrap needs: the weights behind a seed, and each library's residuals."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from postsel.bootstrap import variances
+from postsel.bootstrap.layout import Layout
 from postsel.bootstrap.multiplier import MultiplierBootstrap, MultiplierStream, choose_scheme
 from postsel.bootstrap.weights import Multipliers
 
 
 def multiplier_draws(joint, n_tested, scheme, reps, weights, seed, n_jobs=None):
     """The draws for the first ``n_tested`` coefficients of ``joint``, outside any model."""
-    terms = [{place: 1.0} for place in range(n_tested)]
-    bootstrap = MultiplierBootstrap(joint, terms, choose_scheme(joint, scheme, n_tested))
+    effects = replace(joint, n_tested=n_tested)
+    bootstrap = MultiplierBootstrap(effects, choose_scheme(effects, scheme))
     return MultiplierStream(bootstrap, weights, reps, seed).first(reps, n_jobs)
 
 
@@ -33,9 +36,9 @@ def residuals_of(result):
 
 def row_weights(joint, kind, reps, seed):
     """For each fit, the weight that each of its rows gets in each draw."""
-    _, units, size = joint.resampling.tested(len(joint.estimates))
-    weights = weights_of(kind, size, reps, seed)
-    return [weights[:, own] for own in units]
+    layout = Layout.of(joint)
+    weights = weights_of(kind, layout.n_units, reps, seed)
+    return [weights[:, block.units] for block in layout.blocks]
 
 
 def each_form(monkeypatch, clustered):

@@ -53,7 +53,7 @@ def test_a_gap_between_fits_equals_refitting_and_stacking_again(samples, cov, mo
         return fits, postsel.PostSelection(fits, ["d", GAP, mixed], scale={"a": 2, "b": 0.5})
 
     fits, model = build(*frames)
-    weights, expected = row_weights(model._effects.joint, "webb", 2, 5), []
+    weights, expected = row_weights(model._effects, "webb", 2, 5), []
     for draw in range(2):
         pieces = zip(frames, fits.values(), weights, strict=True)
         again = build(*(f.assign(y1=f.y1 + (w[draw] - 1) * residuals_of(r)) for f, r, w in pieces))

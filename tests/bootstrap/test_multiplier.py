@@ -16,7 +16,7 @@ from scipy import stats
 from postsel.adapters import open_fits
 from postsel.bootstrap.multiplier import choose_scheme, studentise
 from postsel.bootstrap.weights import WEIGHTS
-from postsel.effects.stacking import stack_fits
+from postsel.effects.stacking.joint import stack_fits
 from tests.adapters.catalogue import MODELS
 from tests.bootstrap.refits import multiplier_draws, weights_of
 from tests.stacking.designs import ols, simulate_panel, stack

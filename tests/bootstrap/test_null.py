@@ -56,7 +56,7 @@ def test_each_effect_is_redrawn_under_its_own_null(name, cov, monkeypatch):
     weight, effects = DESIGNS[name]
     result = MODELS[name].fit(DATA, "1", cov)
     model = postsel.PostSelection(result, ["d", "x"])
-    weights, expected = row_weights(model._effects.joint, "webb", 1, 5)[0][0], []
+    weights, expected = row_weights(model._effects, "webb", 1, 5)[0][0], []
     for coefficient, contrast in zip("dx", np.eye(2), strict=True):
         precision = DATA[weight] if weight else np.ones(len(DATA))
         fitted = restricted_fit(DATA.y1, design_of(DATA, effects), contrast, precision)
@@ -78,7 +78,7 @@ def test_the_null_of_an_intercept_is_not_absorbed_by_the_effects(cov, monkeypatc
     # The intercept that is reported is the mean of the effects over the rows.
     design = design_of(DATA, ["firm"])
     fitted = restricted_fit(DATA.y1, design, np.r_[0, 0, design[:, 2:].mean(0)], np.ones(len(DATA)))
-    joint = postsel.PostSelection(fit(DATA), "const")._effects.joint
+    joint = postsel.PostSelection(fit(DATA), "const")._effects
     again = fit(DATA.assign(y1=redrawn(DATA.y1, fitted, row_weights(joint, "webb", 1, 5)[0][0])))
     for form in each_form(monkeypatch, cov == "cluster"):
         found = draws(postsel.PostSelection(fit(DATA), "const"))[1, 0]
@@ -93,7 +93,7 @@ def test_the_null_of_one_dummy_among_many():
     result = fit(DATA.y1)
     model = postsel.PostSelection(result, "s0")
     fitted = restricted_fit(DATA.y1, result.model.exog, [1.0], np.ones(len(DATA)))
-    again = fit(redrawn(DATA.y1, fitted, row_weights(model._effects.joint, "webb", 1, 5)[0][0]))
+    again = fit(redrawn(DATA.y1, fitted, row_weights(model._effects, "webb", 1, 5)[0][0]))
     assert draws(model)[1, 0] == pytest.approx(again.tvalues["s0"], abs=1e-9)
 
 
@@ -112,7 +112,7 @@ def test_the_null_of_a_gap_is_imposed_on_both_fits_together(overlap, cluster):
     design = linalg.block_diag(*(design_of(frame, []) for frame in frames))
     precision = np.concatenate([np.full(int(f.nobs), f.nobs / f.ssr) for f in fits.values()])
     fitted = restricted_fit(outcome, design, [1, 0, 0, -0.5], precision)
-    weights = np.hstack(row_weights(model._effects.joint, "webb", 1, 5))[0]
+    weights = np.hstack(row_weights(model._effects, "webb", 1, 5))[0]
     again = build(np.split(redrawn(outcome, fitted, weights), [len(frames[0])]))[1]
     assert_allclose(draws(model)[:, 0], [model.tvalues["gap"], again.tvalues["gap"]], atol=1e-9)
 

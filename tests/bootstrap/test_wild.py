@@ -24,7 +24,7 @@ from tests.bootstrap.refits import (
     row_weights,
     weights_of,
 )
-from tests.stacking.designs import as_panel, ols, simulate_panel, stack
+from tests.stacking.designs import as_panel, fewest_clusters, ols, simulate_panel, stack
 
 DATA = simulate_panel(1, firms=24, years=6)
 NAMES = ["d", "x"]
@@ -46,7 +46,7 @@ def refit_loop(refit, result, data, outcome, weights, names=NAMES):
 
 
 def assert_every_form_gives(expected, joint, monkeypatch, kind=KIND, reps=REPS):
-    for form in each_form(monkeypatch, joint.n_clusters is not None):
+    for form in each_form(monkeypatch, fewest_clusters(joint) is not None):
         draws = multiplier_draws(joint, expected.shape[1], "wild", reps, kind, SEED)
         np.testing.assert_allclose(draws.tvalues, expected, atol=1e-8, err_msg=form)
 

@@ -234,7 +234,7 @@ def test_a_cluster_column_is_the_panel_entity_it_equals(split):
     for other in (ols(second, "y2", "firm"), pooled(second, "y2", "firm")):
         joint = stack([by_entity, other])
         assert_same_correlation(joint, expected(split, "firm"))
-        assert joint.description == "clustered by firm (36 clusters)"
+        assert str(joint.covariance) == "clustered by firm (36 clusters)"
 
 
 @pytest.mark.parametrize("other", [pooled, ols])

@@ -51,7 +51,10 @@ def test_id_pairs_rows_and_leaves_the_standard_errors(libraries, id):
     joint = stack(results, id=id, data=DATA)
     assert_same_correlation(joint, long_regression(SAMPLES.values(), "row"))
     np.testing.assert_allclose(np.diag(joint.cov), [stack(r).cov[0, 0] for r in results.values()])
-    assert (joint.overlap, joint.guess) == (f"the fits share {len(SHARED)} rows", None)
+    assert (joint.covariance.overlap, joint.covariance.guess) == (
+        f"the fits share {len(SHARED)} rows",
+        None,
+    )
 
 
 @pytest.mark.parametrize(("argument", "column"), [("id", "record"), ("groups", "state")])
@@ -125,7 +128,7 @@ def test_independent_fits_keep_their_own_covariance_and_no_other(groups):
     joint = stack(results, groups=groups, independent=True)
     alone = [stack(result, groups=groups).cov[0, 0] for result in results]
     np.testing.assert_allclose(joint.cov, np.diag(alone), rtol=1e-10)
-    assert joint.overlap == "the fits were declared independent"
+    assert joint.covariance.overlap == "the fits were declared independent"
 
 
 def test_independent_fits_may_have_any_covariances():

@@ -11,6 +11,7 @@ from postsel.errors import PostSelectionWarning
 from tests.stacking.designs import (
     as_panel,
     assert_same_correlation,
+    fewest_clusters,
     long_regression,
     ols,
     pyfixest,
@@ -41,7 +42,7 @@ FIT = smf.ols("y1 ~ d + x", DATA).fit()
 def test_groups_skip_the_rows_dropped_for_missing_values(groups):
     joint, expected = stack(FIT, groups=groups), ols(DATA, "y1", "state")
     assert joint.cov[0, 0] == pytest.approx(expected.bse["d"] ** 2, rel=1e-10)
-    assert (joint.df[0], joint.n_clusters, joint.nobs) == (11, 12, (expected.nobs,))
+    assert (joint.df[0], fewest_clusters(joint), joint.nobs) == (11, 12, (expected.nobs,))
 
 
 def test_a_duplicated_index_is_aligned_where_it_determines_the_cluster():

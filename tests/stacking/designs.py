@@ -10,7 +10,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 from postsel.adapters import open_fits
-from postsel.effects.stacking import stack_fits
+from postsel.effects.stacking.joint import stack_fits
 from postsel.errors import PostSelectionWarning
 
 
@@ -67,6 +67,11 @@ def stack(results, names=("d",), groups=None, **declared):
     fits = open_fits(results)
     wanted = [(i, name) for i in range(len(fits)) for name in names]
     return stack_fits(fits, wanted, groups, **declared)
+
+
+def fewest_clusters(effects):
+    """In any fit or way; None without clusters."""
+    return min((n for block in effects.blocks for n in block.fit.cluster_counts), default=None)
 
 
 def guessed(expected=True, match=r"guess.*id="):

@@ -10,11 +10,12 @@ from scipy import linalg, special, stats
 from statsmodels.tools.numdiff import approx_fprime
 
 from postsel.adapters import open_fits
-from postsel.effects.stacking import stack_fits
+from postsel.effects.stacking.joint import stack_fits
 from tests.adapters.catalogue import MODELS
 from tests.stacking.designs import (
     assert_same_correlation,
     correlation,
+    fewest_clusters,
     long_regression,
     ols,
     simulate_panel,
@@ -84,7 +85,7 @@ def test_two_way_clusters_equal_the_long_regression_in_either_order():
     for ways in (["state", "year"], ["year", "state"]):
         joint = stack([fit("y1", ["state", "year"]), fit("y2", ways)], NAMES)
         np.testing.assert_allclose(joint.cov, expected, rtol=1e-8)
-    assert (joint.description, joint.n_clusters) == ("clustered (12 and 7 clusters)", 7)
+    assert (str(joint.covariance), fewest_clusters(joint)) == ("clustered (12 and 7 clusters)", 7)
 
 
 def influence_of(result, name="d"):
@@ -99,7 +100,7 @@ def test_driscoll_kraay_equals_the_long_regression_across_libraries():
     expected = sums.T @ linalg.toeplitz([1, 2 / 3, 1 / 3, 0, 0, 0, 0]) @ sums.to_numpy()
     joint = stack(pair("PanelOLS, entity", "Driscoll-Kraay"))
     assert_same_correlation(joint, expected)
-    assert joint.description == "Driscoll-Kraay (2 lags)"
+    assert str(joint.covariance) == "Driscoll-Kraay (2 lags)"
     assert_same_correlation(
         stack(pair("feols", "Driscoll-Kraay")), stack(pair("OLS", "Driscoll-Kraay")).cov
     )
@@ -186,7 +187,7 @@ def test_pyfixest_moments_equal_those_of_the_dummy_variable_model(model, twin):
 def test_classical_fits_with_one_effect_each_take_the_robust_correlation():
     joint = stack(pair("OLS", "classical"))
     assert_same_correlation(joint, long_regression(BOTH, "row"))
-    assert joint.description == "classical, with robust correlations between fits"
+    assert str(joint.covariance) == "classical, with robust correlations between fits"
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -1,6 +1,6 @@
 """Randomisation inference: t-statistics under other assignments of the treatment."""
 
 from postsel.bootstrap.permutation.option import Permutation
-from postsel.bootstrap.permutation.stream import PermutationStream, permutation_draws
+from postsel.bootstrap.permutation.stream import PermutationStream
 
-__all__ = ["Permutation", "PermutationStream", "permutation_draws"]
+__all__ = ["Permutation", "PermutationStream"]

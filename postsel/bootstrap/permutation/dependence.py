@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from postsel.bootstrap.permutation.design import Design, refusal
+from postsel.bootstrap.permutation.design import TreatedDesign, refusal
 from postsel.bootstrap.permutation.experiment import Experiment
 from postsel.bootstrap.permutation.projection import Projection
 from postsel.errors import warn
@@ -30,7 +30,9 @@ _REMEDY = (
 )
 
 
-def check_independence(design: Design, projection: Projection, experiment: Experiment) -> None:
+def check_independence(
+    design: TreatedDesign, projection: Projection, experiment: Experiment
+) -> None:
     """Refuse a fit whose controls, effects, weights or sample follow the assignment."""
     _check_entities(design, experiment)
     sides = _sides(experiment)
@@ -69,7 +71,9 @@ def _chance_of_missing(units: Ints, side: Mask, strata: Ints) -> float:
     return float(np.exp(log_orders(elsewhere) - log_orders(sizes)))
 
 
-def _separations(design: Design, experiment: Experiment, side: Mask) -> Iterator[tuple[float, str]]:
+def _separations(
+    design: TreatedDesign, experiment: Experiment, side: Mask
+) -> Iterator[tuple[float, str]]:
     """Whatever keeps clear of one side, with the chance of that."""
     units, strata, fit = design.units, experiment.strata, f"fit {design.label!r}"
     inside, used = side[units], np.bincount(units, minlength=len(side)) > 0
@@ -113,7 +117,7 @@ def _separations(design: Design, experiment: Experiment, side: Mask) -> Iterator
         )
 
 
-def _check_products(design: Design, projection: Projection, column: int) -> None:
+def _check_products(design: TreatedDesign, projection: Projection, column: int) -> None:
     """Refuse a fit that spans the treatment times a control, however that was centred or named."""
     regressors, roots = design.regressors, design.root_weights
     treatment = regressors[:, column]
@@ -148,7 +152,7 @@ def _cells(first: Floats, second: Floats) -> list[Mask]:
     return [cells == cell for cell in range(4)]
 
 
-def _check_dose(design: Design, column: int) -> None:
+def _check_dose(design: TreatedDesign, column: int) -> None:
     """With too many doses to call them arms: a monotone function of them, or a few multiples."""
     doses = design.regressors[:, column]
     if (n_doses := len(np.unique(doses))) <= _MOST_ARMS:
@@ -166,9 +170,9 @@ def _check_dose(design: Design, column: int) -> None:
                 )
 
 
-def _check_entities(design: Design, experiment: Experiment) -> None:
+def _check_entities(design: TreatedDesign, experiment: Experiment) -> None:
     """A treatment that no entity of a panel ever changes was not drawn row by row."""
-    if design.rows.entities is None or not design.member.by_row:
+    if design.rows.entities is None or not design.fit.by_row:
         return
     entities = pd.factorize(design.rows.entities)[0]
     repeats = len(np.unique(design.units)) - (entities.max() + 1)

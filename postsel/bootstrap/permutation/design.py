@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from postsel.adapters.rows import Rows, plain
-from postsel.effects import terms as names
-from postsel.effects.stacking.member import Member
-from postsel.effects.stacking.original import Original
-from postsel.errors import listing, suggest
+from postsel.effects import terms
+from postsel.effects.block import Block
+from postsel.effects.fit import Fit
+from postsel.errors import Argument, Message, listing, suggest
 from postsel.regression.least_squares import LeastSquares
 from postsel.util.arrays import Floats, Ints
 
@@ -20,21 +20,19 @@ PANEL_REMEDY = (
 )
 
 
-def refusal(reason: str) -> ValueError:
+def refusal(*reason: str | Argument | Exception) -> ValueError:
     """The error for a design whose draws would be wrong."""
-    return ValueError(f"Randomisation inference does not apply: {reason}")
+    return ValueError(Message("Randomisation inference does not apply: ", *reason))
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class TreatedDesign:
     """A least-squares fit, as far as reassigning its treatment goes.
 
     Attributes
     ----------
     regressors : ndarray
         All of them, before weighting and demeaning.
-    units : ndarray
-        The cluster or observation of each row, numbered across fits.
     moved : list of int
         The columns that change with the assignment.
     products : dict
@@ -43,26 +41,34 @@ class Design:
         The places in ``moved`` of the coefficients behind the tested effects.
     """
 
-    member: Member
+    block: Block
     scores: LeastSquares
-    original: Original
     rows: Rows
     regressors: Floats
     root_weights: Floats
-    units: Ints
     moved: list[int]
     products: dict[int, tuple[int, Floats]]
     wanted: list[int]
 
     @property
+    def fit(self) -> Fit:
+        """The fit."""
+        return self.block.fit
+
+    @property
+    def units(self) -> Ints:
+        """The cluster or observation of each row, numbered across fits."""
+        return self.block.ways[0]
+
+    @property
     def label(self) -> Hashable:
         """The fit's label."""
-        return self.member.label
+        return self.fit.label
 
     @property
     def coefficients(self) -> tuple[str, ...]:
         """The names of the regressors."""
-        return self.original.coefficients
+        return self.fit.coefficients
 
     @property
     def assigned(self) -> list[int]:
@@ -76,7 +82,7 @@ class Design:
 
     def fingerprint(self) -> Hashable:
         """Equal for fits that differ in nothing but their outcome and small-sample factor."""
-        absorbed, covariance_type = self.scores.absorbed, self.member.covariance_type
+        absorbed, covariance_type = self.scores.absorbed, self.fit.covariance_type
         arrays = [self.regressors, self.root_weights, self.units]
         if absorbed is not None:
             arrays += absorbed.factors
@@ -89,27 +95,25 @@ class Design:
         return digest.digest(), self.coefficients, tuple(self.wanted), kind
 
 
-def read_design(
-    member: Member, original: Original | None, units: Ints, n_terms: int, treatment: tuple[str, ...]
-) -> Design:
-    """Split the regressors of a fit whose first coefficients, up to ``n_terms``, are tested."""
-    label, scores = member.label, member.scores
-    if original is None or not isinstance(scores, LeastSquares):
+def read_design(block: Block, treatment: tuple[str, ...]) -> TreatedDesign:
+    """Split the regressors of one fit in a `Layout`."""
+    fit, label, scores = block.fit, block.fit.label, block.fit.regression
+    if scores is None:
         raise refusal(
             f"fit {label!r} is not a least-squares regression (OLS or WLS). Test the reduced form "
             "of an IV, or a linear model in place of a GLM; or use bootstrap='score'."
         )
-    if member.covariance_type.jackknife:
+    if fit.covariance_type.jackknife:
         raise refusal(
             f"fit {label!r} has jackknife standard errors, which need a refit for every cluster "
             "in every draw. Use the usual clustered ones (CRV1)."
         )
-    if member.by_row and scores.frequencies is not None:
+    if fit.frequencies is not None:
         raise refusal(
             f"the rows of fit {label!r} each stand for several observations, which were assigned "
             "one by one. Fit it on the observations themselves."
         )
-    regressors, rows, coefficients = original.regressors(), original.rows, original.coefficients
+    regressors, rows, coefficients = fit.regressors, fit.rows, fit.coefficients
     if regressors is None or rows is None:
         raise refusal(
             f"fit {label!r} has not kept its regressors, or is a regression of means or "
@@ -118,24 +122,21 @@ def read_design(
     moved = [
         column
         for column, name in enumerate(coefficients)
-        if any(names.stands_for(given, name) for given in treatment)
+        if any(terms.stands_for(given, name) for given in treatment)
     ]
-    tested = scores.columns[: np.count_nonzero(member.places < n_terms)]
+    tested = scores.columns[: block.weights.shape[1]]
     if fixed := [coefficients[column] for column in tested if column not in moved]:
         raise refusal(
             f"fit {label!r} tests {listing(fixed)}, but only {listing(treatment)} is reassigned. "
             "Name it in Permutation if it is an arm or an interaction with the treatment, and "
             "otherwise move it from params to targets."
         )
-    weights = original.weights()
-    design = Design(
-        member,
+    design = TreatedDesign(
+        block,
         scores,
-        original,
         rows,
         regressors,
-        np.ones(len(units)) if weights is None else np.sqrt(weights),
-        units,
+        np.ones(len(regressors)) if scores.root_weights is None else scores.root_weights,
         moved,
         {},
         [moved.index(column) for column in tested],
@@ -147,13 +148,13 @@ def read_design(
     return design
 
 
-def check_names(treatment: tuple[str, ...], originals: list[Original | None]) -> None:
+def check_names(treatment: tuple[str, ...], fits: list[Fit]) -> None:
     """Refuse a name that stands for no regressor."""
-    known = dict.fromkeys(name for each in originals if each for name in each.coefficients)
+    known = dict.fromkeys(name for fit in fits if fit.regression for name in fit.coefficients)
     for given in treatment:
-        if not known or any(names.stands_for(given, name) for name in known):
+        if not known or any(terms.stands_for(given, name) for name in known):
             continue
-        if within := [name for name in known if given in names.factors(name)]:
+        if within := [name for name in known if given in terms.factors(name)]:
             raise _lacks_factors(within[0], "the tested fits")
         raise ValueError(
             f"Permutation names {given!r}, which is not a regressor in any tested fit. "
@@ -168,12 +169,12 @@ def _lacks_factors(interaction: str, where: str) -> ValueError:
     )
 
 
-def _as_product(design: Design, column: int) -> tuple[int, Floats] | None:
+def _as_product(design: TreatedDesign, column: int) -> tuple[int, Floats] | None:
     """The moved column and the fixed variable of which this column is the product, if any."""
     regressors, name = design.regressors, design.coefficients[column]
-    values, parts = regressors[:, column], names.factors(name)
+    values, parts = regressors[:, column], terms.factors(name)
     others = [other for other in design.moved if other != column]
-    bases = [other for other in others if len(names.factors(design.coefficients[other])) == 1]
+    bases = [other for other in others if len(terms.factors(design.coefficients[other])) == 1]
     candidates = {design.coefficients[c]: regressors[:, c] for c in design.controls}
     if len(parts) > 1:
         # The name settles which variable it is, and can point to one that was absorbed.
@@ -196,18 +197,18 @@ def _as_product(design: Design, column: int) -> tuple[int, Floats] | None:
     return matches[0] if matches else None
 
 
-def _check_terms(design: Design) -> None:
+def _check_terms(design: TreatedDesign) -> None:
     """Refuse what the names show to depend on the treatment, if it cannot follow it."""
     coefficients = design.coefficients
     assigned = [coefficients[column] for column in design.assigned]
     for name in assigned:
-        if not all(part in assigned for part in names.factors(name)):
+        if not all(part in assigned for part in terms.factors(name)):
             raise _lacks_factors(name, f"fit {design.label!r}")
-    variables = {names.variable_and_level(name)[0] for name in assigned}
+    variables = {terms.variable_and_level(name)[0] for name in assigned}
     stuck = [
         coefficients[column]
         for column in design.controls
-        if any(names.mentions(coefficients[column], variable) for variable in variables)
+        if any(terms.mentions(coefficients[column], variable) for variable in variables)
     ]
     if stuck:
         moved = [coefficients[column] for column in design.moved]

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from postsel.bootstrap.permutation.design import PANEL_REMEDY, Design, refusal
+from postsel.bootstrap.permutation.design import PANEL_REMEDY, TreatedDesign, refusal
 from postsel.effects.terms import variable_and_level
 from postsel.matching.labels import common_codes
 from postsel.matching.lookup import read_labels
@@ -33,17 +32,15 @@ class Experiment:
     arms: Ints
     strata: Ints
 
-    def sources(self, design: Design) -> list[int]:
+    def sources(self, design: TreatedDesign) -> list[int]:
         """For each moved column of a fit, the row of ``doses`` from which it is made."""
         bases = (design.products[c][0] if c in design.products else c for c in design.moved)
         return [self.variables.index(variable_and_level(design.coefficients[c])) for c in bases]
 
 
-def read_experiment(
-    designs: list[Design], n_units: int, strata: Any, data: pd.DataFrame | None
-) -> Experiment:
+def read_experiment(designs: list[TreatedDesign], n_units: int, strata: Any) -> Experiment:
     """Put together what the fits say of each unit, and refuse if they disagree."""
-    unit = "observation" if designs[0].member.by_row else "cluster"
+    unit = "observation" if designs[0].fit.by_row else "cluster"
     known: dict[tuple[str, str | None], Floats] = {}
     spelt = {}
     for design in designs:
@@ -70,7 +67,7 @@ def read_experiment(
                 f"{unit}s is unknown. Give every fit all the arms, coded alike."
             )
     doses, arms = np.unique(np.column_stack(list(known.values())), axis=0, return_inverse=True)
-    arms, codes = arms.ravel(), _read_strata(strata, data, designs, n_units, unit)
+    arms, codes = arms.ravel(), _read_strata(strata, designs, n_units, unit)
     if nests(codes, arms):
         raise refusal(
             f"all {unit}s of a stratum have the same treatment, so there is nothing to reassign. "
@@ -87,11 +84,10 @@ def _record(known: Floats, units: Ints, values: Floats) -> bool:
     return bool(np.allclose(known[units], values, 1e-7, 0))
 
 
-def _read_strata(
-    strata: Any, data: pd.DataFrame | None, designs: list[Design], n_units: int, unit: str
-) -> Ints:
+def _read_strata(strata: Any, designs: list[TreatedDesign], n_units: int, unit: str) -> Ints:
     codes = np.zeros(n_units, dtype=np.intp)
     labels, samples = [design.label for design in designs], [design.rows for design in designs]
+    data = designs[0].block.data
     found = [] if strata is None else read_labels(strata, "strata", labels, samples, data)
     for groupings in zip(*found, strict=True):
         numbers = common_codes([grouping.labels for grouping in groupings])

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from postsel.bootstrap.permutation.design import Design, refusal
-from postsel.regression.absorb import EffectSolver
-from postsel.regression.least_squares import Absorbed, decompose
-from postsel.util.arrays import Floats, Ints
+from postsel.bootstrap.permutation.design import TreatedDesign, refusal
+from postsel.regression.absorb import Absorbed
+from postsel.regression.least_squares import decompose
+from postsel.util.arrays import Floats
 
 _FEW_EFFECTS = 32
 _LARGEST_BASIS = 2**20
@@ -15,9 +15,8 @@ _LARGEST_BASIS = 2**20
 class Projection:
     """Takes absorbed effects and an orthonormal ``basis`` out of variables, one in each row."""
 
-    def __init__(self, absorbed: Absorbed | None, units: Ints, basis: Floats | None = None) -> None:
-        self._solver = None if absorbed is None else EffectSolver(absorbed, units)
-        self.basis = np.empty((0, len(units))) if basis is None else basis
+    def __init__(self, absorbed: Absorbed | None, basis: Floats) -> None:
+        self._solver, self.basis = None if absorbed is None else absorbed.solver, basis
 
     def __call__(self, values: Floats) -> Floats:
         """What is left of ``values``."""
@@ -26,12 +25,7 @@ class Projection:
     def in_place(self, values: Floats) -> Floats:
         """The same for a contiguous array that may be overwritten, which is much quicker."""
         if self._solver is not None:
-            first, rest, columns = self._solver.first, self._solver.rest, values.T.copy()
-            on_first = first.T @ columns
-            if rest.shape[1] > 0:
-                on_first, on_rest = self._solver.solve(on_first, rest.T @ columns)
-                values -= (rest @ on_rest).T
-            values -= (first @ on_first).T
+            values -= self._solver.fitted(values.T.copy()).T
         if len(self.basis) > 0:
             # Not SciPy's in-place product: its threads and NumPy's would wait for each other.
             values -= values @ self.basis.T @ self.basis
@@ -46,12 +40,13 @@ class Projection:
             return self
         columns = effects.toarray()
         basis = np.vstack([decompose(columns)[0].T @ columns.T, self.basis])
-        return Projection(None, np.arange(len(columns)), np.ascontiguousarray(basis))
+        return Projection(None, np.ascontiguousarray(basis))
 
 
-def control_projection(design: Design) -> Projection:
+def control_projection(design: TreatedDesign) -> Projection:
     """The projection off everything in a fit that stays, once its regressors are seen to be its."""
-    projection, fitted = Projection(design.scores.absorbed, design.units), design.scores.design.T
+    fitted = design.scores.design.T
+    projection = Projection(design.scores.absorbed, fitted[:0])
     within, given = projection(fitted), design.regressors.T * design.root_weights
     lengths = np.linalg.norm(within, axis=1)
     noise = 1e-10 * np.linalg.norm(given, axis=1)

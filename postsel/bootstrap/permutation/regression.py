@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from postsel.bootstrap.permutation.design import Design
+from postsel.bootstrap.permutation.design import TreatedDesign
 from postsel.bootstrap.permutation.projection import Projection
-from postsel.regression.least_squares import Absorbed
+from postsel.regression.absorb import Absorbed
+from postsel.regression.least_squares import inflation
 from postsel.util.arrays import Floats, Ints
 
 _COLLINEAR = 1e-10
@@ -35,7 +36,7 @@ class Refit:
     influence: Floats | None
 
 
-class Regression:
+class Refitter:
     """Fits that share their rows and regressors.
 
     Parameters
@@ -50,7 +51,7 @@ class Regression:
 
     def __init__(
         self,
-        designs: list[Design],
+        designs: list[TreatedDesign],
         projection: Projection,
         sources: list[int],
         places: Ints,
@@ -58,9 +59,9 @@ class Regression:
     ) -> None:
         design = designs[0]
         self._sources, self._wanted, self._linked = sources, design.wanted, linked
-        self._covariance_type, self._by_row = design.member.covariance_type, design.member.by_row
-        self._factors = np.array([each.member.covariance_type.factors[0] for each in designs])
-        outcomes = [d.scores.design @ d.original.estimates + d.scores.residuals for d in designs]
+        self._covariance_type, self._by_row = design.fit.covariance_type, design.fit.by_row
+        self._factors = np.array([each.fit.covariance_type.factors[0] for each in designs])
+        outcomes = [d.scores.design @ d.fit.estimates + d.scores.residuals for d in designs]
         carriers = [design.products[c][1] if c in design.products else 1.0 for c in design.moved]
         self._lengths = np.linalg.norm(
             design.regressors[:, design.moved].T * design.root_weights, axis=1
@@ -73,7 +74,7 @@ class Regression:
             projection(np.array(outcomes)),
         )
         rows = (rows if self._by_row else rows.compressed()).by_unit()
-        self._projection = Projection(rows.absorbed, rows.units, rows.basis).dense()
+        self._projection = Projection(rows.absorbed, rows.basis).dense()
         self._units, self._outcomes = rows.units, rows.outcomes
         self._carriers = None if np.all(rows.carriers == 1) else rows.carriers
         self._present, self._starts = np.unique(rows.units, return_index=True)
@@ -107,13 +108,12 @@ class Regression:
         refit.estimates[:, draws] = estimates[:, self._wanted].transpose(2, 0, 1)
         refit.estimates[:, draws][:, collinear] = np.nan
         bread = inverse[:, self._wanted]
-        spread = moved
+        inflated = moved
         if power := self._covariance_type.leverage_power:
             added = np.einsum("bqn,bqn->bn", _times(inverse, moved), moved)
-            room = 1 - self._leverage - added
-            spread = moved * (np.where(room > 1e-10, room, np.inf) ** -power)[:, None]
+            inflated = moved * inflation(self._leverage + added, power)[:, None]
         if self._multiplied_out:
-            meat = self._sum_of_squares(spread[:, 0], moved[:, 0], estimates[:, 0])
+            meat = self._sum_of_squares(inflated[:, 0], moved[:, 0], estimates[:, 0])
             refit.cov[:, draws, 0, 0] = (self._factors * meat * bread[:, 0] ** 2).T
             return
         for number, (outcome, factor) in enumerate(zip(self._outcomes, self._factors, strict=True)):
@@ -123,17 +123,17 @@ class Regression:
                 cov = bread[:, :, self._wanted] * (residuals @ residuals.swapaxes(1, 2))
             else:
                 alone = len(self._sources) == 1 and not self._linked
-                scores = np.multiply(spread, residuals, out=residuals if alone else None)
+                scores = np.multiply(inflated, residuals, out=residuals if alone else None)
                 sums = scores if self._by_row else self._by_unit(scores)
                 cov = bread @ (sums @ sums.swapaxes(1, 2)) @ bread.swapaxes(1, 2)
             refit.cov[number, draws] = cov = factor * cov
             if refit.influence is not None:
-                influence = _times(bread, self._by_unit(spread * residuals))
+                influence = _times(bread, self._by_unit(inflated * residuals))
                 refit.influence[number, draws][..., self._present] = _rescaled(influence, cov)
 
-    def _sum_of_squares(self, spread: Floats, moved: Floats, slopes: Floats) -> Floats:
-        """Of ``spread * (outcome - slope * moved)``, for all outcomes in two products."""
-        weights = spread * spread
+    def _sum_of_squares(self, inflated: Floats, moved: Floats, slopes: Floats) -> Floats:
+        """Of ``inflated * (outcome - slope * moved)``, for all outcomes in two products."""
+        weights = inflated * inflated
         total = weights @ self._squares.T
         weights *= moved
         total -= 2 * slopes * (weights @ self._outcomes.T)
@@ -181,12 +181,7 @@ class _Rows:
         roots, *others = np.split(np.ascontiguousarray(variables), cuts)
         absorbed = self.absorbed
         if absorbed is not None:
-            absorbed = replace(
-                absorbed,
-                factors=tuple(codes[rows] for codes in absorbed.factors),
-                root_weights=roots[0],
-                slopes=None if absorbed.slopes is None else absorbed.slopes[rows],
-            )
+            absorbed = replace(absorbed.take(rows), root_weights=roots[0])
         return _Rows(self.units[rows], absorbed, *others)
 
     def by_unit(self) -> "_Rows":

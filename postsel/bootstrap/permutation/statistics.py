@@ -3,14 +3,13 @@
 from collections.abc import Hashable
 
 import numpy as np
-from scipy import sparse
 
 from postsel.bootstrap.multiplier import studentise
 from postsel.bootstrap.permutation.dependence import check_independence
-from postsel.bootstrap.permutation.design import Design, refusal
+from postsel.bootstrap.permutation.design import TreatedDesign, refusal
 from postsel.bootstrap.permutation.experiment import Experiment
 from postsel.bootstrap.permutation.projection import Projection, control_projection
-from postsel.bootstrap.permutation.regression import Regression
+from postsel.bootstrap.permutation.regression import Refitter
 from postsel.effects.record import Effects
 from postsel.errors import listing
 from postsel.util.arrays import Floats, Ints
@@ -20,31 +19,22 @@ class Statistics:
     """All tested effects, in units of their standard errors in the sample."""
 
     def __init__(
-        self, effects: Effects, designs: list[Design], experiment: Experiment, places: Ints
+        self, effects: Effects, designs: list[TreatedDesign], experiment: Experiment, places: Ints
     ) -> None:
-        weights = sparse.lil_array((effects.n_terms, effects.n_tested))
-        for effect, terms in enumerate(effects.terms[: effects.n_tested]):
-            weights[list(terms), [effect]] = np.array(list(terms.values())) / effects.bse[effect]
-        alike: dict[Hashable, list[Design]] = {}
+        alike: dict[Hashable, list[TreatedDesign]] = {}
         for design in designs:
             alike.setdefault(design.fingerprint(), []).append(design)
-        # For each fit, the effects that it enters and the weights of its coefficients in them.
-        shares = {}
-        for design in designs:
-            own = weights[design.member.places[: len(design.wanted)]].toarray()
-            entered = np.flatnonzero(own.any(axis=0))
-            shares[design] = entered, own[:, entered]
-        n_fits = np.bincount(np.concatenate([entered for entered, _ in shares.values()]))
+        n_fits = np.bincount(np.concatenate([design.block.effects for design in designs]))
         self._spanning = np.flatnonzero(n_fits > 1)
         self._doses, self._parts = experiment.doses, []
         drift = np.zeros((2, effects.n_tested))
         for group in alike.values():
             projection = control_projection(group[0])
             check_independence(group[0], projection, experiment)
-            own = [shares[design] for design in group]
+            own = [(design.block.effects, design.block.weights.T) for design in group]
             linked = any(np.any(n_fits[entered] > 1) for entered, _ in own)
             sources = experiment.sources(group[0])
-            self._parts.append((Regression(group, projection, sources, places, linked), own))
+            self._parts.append((Refitter(group, projection, sources, places, linked), own))
             levels = _level_shares(group[0], projection)
             for entered, share in own:
                 drift[:, entered] += np.abs([levels @ share, np.abs(levels) @ np.abs(share)])
@@ -60,8 +50,8 @@ class Statistics:
         doses = self._doses.take(arms, axis=1)
         estimates, variances = np.zeros((2, len(arms), self._size))
         influence = {effect: np.zeros(arms.shape) for effect in self._spanning}
-        for regression, shares in self._parts:
-            refit = regression.refit(doses)
+        for refitter, shares in self._parts:
+            refit = refitter.refit(doses)
             for fit, (entered, share) in enumerate(shares):
                 estimates[:, entered] += refit.estimates[fit] @ share
                 variances[:, entered] = np.sum(refit.cov[fit] @ share * share, axis=1)
@@ -73,7 +63,7 @@ class Statistics:
         return studentise(estimates, variances)
 
 
-def _level_shares(design: Design, projection: Projection) -> Floats:
+def _level_shares(design: TreatedDesign, projection: Projection) -> Floats:
     """How much each wanted coefficient rises when one is added to the outcome."""
     roots = design.root_weights
     left = projection(roots[None])[0]

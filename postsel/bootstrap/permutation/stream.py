@@ -3,15 +3,16 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
+from postsel.bootstrap.layout import Layout
 from postsel.bootstrap.permutation.assignments import Assignments
-from postsel.bootstrap.permutation.design import Design, check_names, read_design, refusal
+from postsel.bootstrap.permutation.design import check_names, read_design, refusal
 from postsel.bootstrap.permutation.experiment import read_experiment
 from postsel.bootstrap.permutation.option import Permutation
 from postsel.bootstrap.permutation.statistics import Statistics
 from postsel.bootstrap.record import Draws
 from postsel.bootstrap.stream import DrawStream
+from postsel.effects.block import resampling_obstacle
 from postsel.effects.record import Effects
 from postsel.errors import listing
 from postsel.util.arrays import Floats, Ints
@@ -33,8 +34,10 @@ class PermutationStream(DrawStream):
     """
 
     def __init__(self, effects: Effects, permutation: Permutation, reps: int, seed: int) -> None:
-        designs, n_units, data = _read_designs(effects, permutation.treatment)
-        experiment = read_experiment(designs, n_units, permutation.strata, data)
+        layout, treatment = _layout(effects), permutation.treatment
+        check_names(treatment, [block.fit for block in layout.blocks])
+        designs = [read_design(block, treatment) for block in layout.blocks]
+        experiment = read_experiment(designs, layout.n_units, permutation.strata)
         assignments = Assignments(experiment.arms, experiment.strata, reps, seed)
         self._assignments, self.n_assignments = assignments, assignments.count
         self._statistics = Statistics(effects, designs, experiment, assignments.places)
@@ -45,7 +48,7 @@ class PermutationStream(DrawStream):
             np.empty((0, effects.n_tested)),
             "permutation",
             None if assignments.enumerated else seed,
-            clustered=not designs[0].member.by_row,
+            clustered=not designs[0].fit.by_row,
             strata=int(experiment.strata.max()) + 1,
             enumerated=bool(assignments.enumerated),
         )
@@ -68,37 +71,19 @@ class PermutationStream(DrawStream):
             yield np.where(tied, signs * self._observed, tvalues)
 
 
-def permutation_draws(
-    effects: Effects, permutation: Permutation, reps: int, seed: int, n_jobs: int | None = None
-) -> Draws:
-    """The observed t-statistics and ``reps`` draws, or all assignments if there are no more."""
-    return PermutationStream(effects, permutation, reps, seed).first(reps, n_jobs)
-
-
-def _read_designs(
-    effects: Effects, treatment: tuple[str, ...]
-) -> tuple[list[Design], int, pd.DataFrame | None]:
-    """The fits behind the tested effects, the number of units in any of them, and ``data``."""
-    if effects.joint is None:
+def _layout(effects: Effects) -> Layout:
+    if effects.blocks is None:
         raise refusal(
             "it needs the fitted regressions, which from_estimates does not have. Pass the fits "
             "to PostSelection."
         )
-    resampling = effects.joint.resampling
-    if isinstance(resampling, str) or resampling.obstacle is not None:
-        reason = resampling if isinstance(resampling, str) else resampling.obstacle
+    if obstacle := resampling_obstacle([block.fit for block in effects.blocks]):
         raise refusal(
-            f"{reason}. It needs least-squares fits that are clustered, if at all, by the unit "
-            "that was assigned."
+            obstacle,
+            ". It needs least-squares fits that are clustered, if at all, by the unit that was "
+            "assigned.",
         )
-    members, units, n_units = resampling.tested(effects.n_terms)
-    originals = [resampling.originals[resampling.members.index(member)] for member in members]
-    check_names(treatment, originals)
-    designs = [
-        read_design(member, original, own, effects.n_terms, treatment)
-        for member, original, own in zip(members, originals, units, strict=True)
-    ]
-    return designs, n_units, resampling.data
+    return Layout.of(effects)
 
 
 def _draw_blocks(statistics: Statistics, assignments: Assignments, blocks: Ints) -> Floats:

@@ -1,30 +1,44 @@
-"""Work out the `Reliability` of some effects."""
+"""Work out the `Reliability` of some effects from their blocks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from postsel.effects.record import Effects
-from postsel.effects.reliability import effective
-from postsel.effects.reliability.classical import robust_over_classical
-from postsel.effects.reliability.parts import parts_of
+from postsel.effects.block import Block
+from postsel.effects.reliability.classical import error_ratios
+from postsel.effects.reliability.effective import effective_figures, surely_above
 from postsel.effects.reliability.record import FEW_DF, Reliability
+from postsel.util.arrays import Floats
+
+
+def _nominal(blocks: Sequence[Block], stated_df: Floats) -> Reliability:
+    """What is known without looking at any row."""
+    size = len(stated_df)
+    fewest, classical = np.full(size, np.inf), np.zeros(size, dtype=bool)
+    for block in blocks:
+        count = min(block.fit.cluster_counts, default=np.inf)
+        fewest[block.effects] = np.minimum(fewest[block.effects], count)
+        classical[block.effects] = block.fit.covariance_type.kind == "classical"
+    df, unknown = np.minimum(stated_df, np.maximum(fewest - 1, 1)), np.full(size, np.nan)
+    clusters = np.where(np.isinf(fewest), 0, fewest).astype(np.intp)
+    return Reliability(df, df, df, unknown, np.ones(size), clusters, classical, unknown, False)
 
 
 @np.errstate(all="ignore")
-def assess(effects: Effects, exact: bool) -> Reliability:
+def assess(blocks: Sequence[Block], stated_df: Floats, exact: bool) -> Reliability:
     """See `Effects.assessed`."""
-    size = len(effects.names)
-    classical, ratios = np.zeros(size, dtype=bool), np.full(size, np.nan)
-    for part in parts_of(effects):
-        classical[part.rows] = part.member.covariance_type.kind == "classical"
-    found = effective.Reliability.nominal(effects)
+    found = _nominal(blocks, stated_df)
+    if not blocks or any(block.fit.scores is None for block in blocks):
+        return replace(found, exact=True)
     try:
-        for row, ratio in robust_over_classical(effects).items():
-            ratios[row] = ratio
-        if exact or not effective.surely_more_than(effects, FEW_DF):
-            found, exact = effective.reliability(effects), True
+        found = replace(found, robust_over_classical=error_ratios(blocks, len(stated_df)))
+        if not exact and found.nominal_df.min() > FEW_DF and surely_above(blocks, FEW_DF):
+            return found
+        df, pivot_df, cr2, seen = effective_figures(blocks, len(stated_df))
     except (MemoryError, np.linalg.LinAlgError):
         if exact:
             raise
-    clusters = np.array([count or 0 for count in effective.cluster_counts(effects)])
-    figures = found.df, found.pivot_df, found.cr2, found.seen
-    return Reliability(effective.nominal_df(effects), *figures, clusters, classical, ratios, exact)
+        # A check must not stop the analysis that it checks; the counts still say something.
+        return found
+    return replace(found, df=df, pivot_df=pivot_df, cr2=cr2, seen=seen, exact=True)

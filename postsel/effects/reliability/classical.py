@@ -1,13 +1,11 @@
 """Compare classical standard errors with heteroskedasticity-robust ones."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import special
 
-from postsel.effects.record import Effects
-from postsel.effects.reliability.parts import Part, parts_of
-from postsel.regression.cr2 import ClusterHat
+from postsel.effects.block import Block
 from postsel.regression.least_squares import LeastSquares
 from postsel.util.arrays import Floats
 
@@ -21,47 +19,57 @@ def _differs(variance_ratio: Floats | float, factor: float) -> np.ndarray:
     return np.maximum(variance_ratio, 1 / np.maximum(variance_ratio, 1e-300)) > factor**2
 
 
-def _regression_ratios(part: Part, regression: LeastSquares) -> Iterator[tuple[int, float, float]]:
+def _regression_ratios(
+    block: Block, regression: LeastSquares
+) -> Iterator[tuple[int, float, float]]:
     """Each effect's ratio of variances, with that ratio's own variance under homoskedasticity."""
-    copies = np.ones(len(regression.residuals)) if part.copies is None else part.copies
-    squares, weights = regression.residuals**2 / copies, part.columns**2
+    counts = np.ones(len(regression.residuals))
+    if (frequencies := block.fit.frequencies) is not None:
+        counts = np.where(frequencies > 0, frequencies, 1.0)
+    squares, weights = regression.residuals**2 / counts, block.combine(regression.loadings()).T ** 2
     weights /= weights.sum(axis=1, keepdims=True)
     # Leverage is the costly step, and seldom moves the ratio by half as much as matters.
-    suspect = _differs(weights @ squares / np.average(squares, weights=copies), _MATTERS**0.5)
-    if not suspect.any() or (hat := ClusterHat.of(regression, part.ways[0], part.copies)) is None:
+    suspect = _differs(weights @ squares / np.average(squares, weights=counts), _MATTERS**0.5)
+    if not suspect.any() or (leverage := regression.leverage()) is None:
         return
-    room = hat.residualise(np.ones(len(squares)))
-    free = room > 1e-6
-    squares, copies = squares[free] / room[free], copies[free]
-    squares /= np.average(squares, weights=copies)
-    kurtosis = np.average(squares**2, weights=copies)
-    for row, own in zip(part.rows[suspect], weights[suspect][:, free], strict=True):
+    free = leverage < 1 - 1e-6
+    squares, counts = squares[free] / (1 - leverage[free]), counts[free]
+    squares /= np.average(squares, weights=counts)
+    kurtosis = np.average(squares**2, weights=counts)
+    for row, own in zip(block.effects[suspect], weights[suspect][:, free], strict=True):
         if own.sum() > 0.5:
             own /= own.sum()
-            yield row, own @ squares, (kurtosis - 1) * (own @ (own / copies) - 1 / copies.sum())
+            yield row, own @ squares, (kurtosis - 1) * (own @ (own / counts) - 1 / counts.sum())
 
 
-def _moment_ratios(part: Part) -> Iterator[tuple[int, float, float]]:
+def _moment_ratios(block: Block) -> Iterator[tuple[int, float, float]]:
     """As `_regression_ratios`, with the ratio's variance from the influence rows themselves."""
-    for row, variance, column in zip(part.rows, part.variances, part.columns, strict=True):
+    columns, frequencies = block.combine(block.fit.influence()).T, block.fit.frequencies
+    counts = 1.0 if frequencies is None else np.where(frequencies > 0, frequencies, 1.0)
+    for row, variance, column in zip(block.effects, block.variances(), columns, strict=True):
         shares = column**2 / (column @ column)
-        spread = shares @ (shares if part.copies is None else shares / part.copies)
-        yield row, column @ column / variance, spread
+        yield row, column @ column / variance, shares @ (shares / counts)
 
 
-def robust_over_classical(effects: Effects) -> dict[int, float]:
-    """By effect, the ratios of standard errors that differ from one beyond chance, and matter."""
-    found = {}
-    for part in parts_of(effects):
-        if part.member.covariance_type.kind != "classical" or not part.ways:
+def error_ratios(blocks: Sequence[Block], n_effects: int) -> Floats:
+    """The ratios of standard errors that differ from one beyond chance, and matter; else NaN."""
+    found = np.full(n_effects, np.nan)
+    for block in blocks:
+        if block.fit.covariance_type.kind != "classical" or not block.ways:
             continue
-        regression = part.regression
+        regression = block.fit.regression
         ratios = (
-            _moment_ratios(part) if regression is None else _regression_ratios(part, regression)
+            _moment_ratios(block) if regression is None else _regression_ratios(block, regression)
         )
-        for row, ratio, spread in ratios:
-            if spread > 0 and _differs(ratio, _MATTERS):
-                below = special.gammainc(1 / spread, ratio / spread)
-                if 2 * min(below, 1 - below) < _CHANCE / len(effects.names):
-                    found[int(row)] = float(np.sqrt(ratio))
+        for row, ratio, variance in ratios:
+            if variance > 0 and _differs(ratio, _MATTERS):
+                below = special.gammainc(1 / variance, ratio / variance)
+                if 2 * min(below, 1 - below) < _CHANCE / n_effects:
+                    found[row] = np.sqrt(ratio)
     return found
+
+
+# Earlier entry points, until inference/ reads `Effects.assessed`.
+def robust_over_classical(effects):  # noqa: D103
+    ratios = effects.assessed(False).reliability.robust_over_classical
+    return {row: ratio for row, ratio in enumerate(ratios) if ratio > 0}

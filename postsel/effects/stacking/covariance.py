@@ -1,24 +1,16 @@
-"""Combine influence rows into a covariance whose diagonal blocks are the fits' own."""
+"""Make the diagonal blocks of a joint covariance the fits' own."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from postsel.effects.stacking.layout import Term
-from postsel.effects.stacking.member import cross_products
 from postsel.util.arrays import Floats
 
 
-def sandwich(
-    terms: Sequence[Term], influences: list[Floats], factors: Sequence[tuple[float, ...]]
-) -> Floats:
-    """Cross-products of influence rows, under each fit's small-sample factor for each term."""
-    widths = [rows.shape[1] for rows in influences]
-    total = np.zeros((sum(widths), sum(widths)))
-    for term, factor in zip(terms, zip(*factors, strict=True), strict=True):
-        root = np.sqrt(np.repeat(factor, widths))
-        total += root[:, None] * cross_products(term, influences) * root
-    return total
+def spans_of(blocks: Sequence[Floats]) -> list[slice]:
+    """Where each block stands on the diagonal."""
+    ends = np.cumsum([len(block) for block in blocks])
+    return [slice(end - len(block), end) for end, block in zip(ends, blocks, strict=True)]
 
 
 def impose_blocks(cov: Floats, blocks: Sequence[Floats], n_leading: Sequence[int]) -> Floats:
@@ -28,8 +20,7 @@ def impose_blocks(cov: Floats, blocks: Sequence[Floats], n_leading: Sequence[int
     linearly to ones that have the wanted covariance. What happens to the first ``n_leading``
     columns of each does not depend on the rest.
     """
-    ends = np.cumsum([len(block) for block in blocks])
-    spans = [slice(end - len(block), end) for end, block in zip(ends, blocks, strict=True)]
+    spans = spans_of(blocks)
     for span, block, leading in zip(spans, blocks, n_leading, strict=True):
         transform = _transform(cov[span, span], block, leading)
         cov[span] = transform @ cov[span]
@@ -46,9 +37,9 @@ def _transform(have: Floats, want: Floats, leading: int) -> Floats:
         return np.eye(len(want))  # refused later, under the name of the effect
     scale = np.sqrt(np.diag(want))
     have, want = have / np.outer(scale, scale), want / np.outer(scale, scale)
-    spread = np.sqrt(np.abs(np.diag(have)))
-    if spread.min() > 1e-6 and np.allclose(have / np.outer(spread, spread), want, 0, 1e-6):
-        return np.diag(1 / spread)
+    errors = np.sqrt(np.abs(np.diag(have)))
+    if errors.min() > 1e-6 and np.allclose(have / np.outer(errors, errors), want, 0, 1e-6):
+        return np.diag(1 / errors)
     if not 0 < leading < len(want):
         return scale[:, None] * _root_of_ratio(have, want) / scale
     # Map the leading columns alone, then what they leave unexplained of the others.

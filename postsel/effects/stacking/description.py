@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from postsel.adapters.record import CovarianceType
-from postsel.effects.description import Estimator
-from postsel.effects.stacking.layout import Term
+from postsel.effects.description import Covariance, Estimator
+from postsel.matching.matcher import Matcher
+from postsel.regression.sandwich import Term
 
 
 def estimator_of(types: Sequence[CovarianceType], terms: Sequence[Term] = ()) -> Estimator:
@@ -26,7 +27,18 @@ def estimator_of(types: Sequence[CovarianceType], terms: Sequence[Term] = ()) ->
     return Estimator(kinds, names, robust_between=len(types) > 1 and "classical" in kinds)
 
 
-def shared_units(term: Term) -> int:
+def facts_of(
+    types: Sequence[CovarianceType], terms: Sequence[Term], matcher: Matcher
+) -> Covariance:
+    """The facts about fits whose rows or clusters were matched."""
+    estimators, guess = (estimator_of(types, terms),), matcher.guess and str(matcher.guess)
+    if len(types) == 1:
+        return Covariance(estimators, guess=guess)
+    shared = tuple(map(_shared_units, terms[: len(types[0].clusters)]))
+    return Covariance(estimators, matcher.shared_rows(), shared, guess=guess)
+
+
+def _shared_units(term: Term) -> int:
     """How many of the units are in more than one fit."""
     held = [np.flatnonzero(np.bincount(units)) for units in term.units]
     return int(np.sum(np.bincount(np.concatenate(held)) > 1))

@@ -1,47 +1,16 @@
 """Lay the rows of all fits out on the units over which their influence is summed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from postsel.adapters.grouping import Grouping
 from postsel.adapters.record import CovarianceType, Kernel
 from postsel.matching.clusters import row_units
-from postsel.matching.labels import by_fit, code_count
 from postsel.matching.matcher import Matcher
 from postsel.matching.observations import BY_CONTENT, BY_POSITION
+from postsel.regression.sandwich import Term, cluster_terms_of, crossed
 from postsel.util.arrays import Floats, Ints
-
-
-@dataclass(frozen=True, eq=False)
-class Term:
-    """One sum of cross-products in a covariance.
-
-    Attributes
-    ----------
-    units : list of ndarray
-        For each fit, the cluster, observation or period of each row, numbered across fits.
-    sign : float
-        Negative for the intersection of two clusterings.
-    lag_weights : ndarray or None
-        For a kernel, the weight of products between units 0, 1, 2, ... apart.
-    panels : ndarray or None
-        The panel of each unit; products across panels are left out.
-    by_label : bool
-        Whether the numbering of the units is the same in any order of the rows.
-    """
-
-    units: list[Ints]
-    sign: float = 1.0
-    lag_weights: Floats | None = None
-    panels: Ints | None = None
-    by_label: bool = True
-
-    @property
-    def size(self) -> int:
-        """One more than the highest unit."""
-        return code_count(self.units)
 
 
 def own_terms(covariance_type: CovarianceType, n_rows: int) -> list[Term]:
@@ -55,25 +24,10 @@ def own_terms(covariance_type: CovarianceType, n_rows: int) -> list[Term]:
     return [_kernel_term(kernel.weights, [periods], panels)]
 
 
-def cluster_terms_of(ways: list[list[Ints]]) -> list[Term]:
-    """The terms of a one- or two-way clustering, from each way's codes in each fit."""
-    terms = [Term(units) for units in ways]
-    return terms if len(ways) == 1 else [*terms, Term(_cross(*ways)[0], sign=-1.0)]
-
-
-def _cross(outer: list[Ints], inner: list[Ints]) -> tuple[list[Ints], Ints]:
-    """Number the pairs of codes in sorted order; also give the outer code of each pair."""
-    width = code_count(inner)
-    pairs, units = np.unique(
-        np.concatenate(outer) * width + np.concatenate(inner), return_inverse=True
-    )
-    return by_fit(units, outer), pairs // width
-
-
 def _kernel_term(weights: Floats, periods: list[Ints], panels: list[Ints] | None) -> Term:
     if panels is None:
         return Term(periods, lag_weights=weights)
-    units, panel_of_unit = _cross(panels, periods)
+    units, panel_of_unit = crossed(panels, periods)
     return Term(units, lag_weights=weights, panels=panel_of_unit)
 
 
@@ -105,11 +59,11 @@ def _is_swapped(
     names, own_names = [way.name for way in first], [way.name for way in own]
     if None not in names and set(names) == set(own_names):
         return names != own_names
-    straight, crossed = (
+    straight, reverse = (
         sum(matcher.plausibility(fit, pair) for pair in zip(first, ways, strict=True))
         for ways in (own, own[::-1])
     )
-    return crossed > straight
+    return reverse > straight
 
 
 def kernel_term(matcher: Matcher, kernels: list[Kernel]) -> Term:
@@ -136,7 +90,7 @@ def _row_times(matcher: Matcher, kernels: list[Kernel]) -> list[Ints]:
     if all(rows.source.equals(samples[0].source) for rows in samples):
         by_position = [rows.positions for rows in samples]
         flat, places = np.concatenate(codes), np.concatenate(by_position)
-        if len(np.unique(flat)) == len(np.unique(places)) == len(_cross([flat], [places])[1]):
+        if len(np.unique(flat)) == len(np.unique(places)) == len(crossed([flat], [places])[1]):
             codes = by_position
     return _timeline(codes)
 

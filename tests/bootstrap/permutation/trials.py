@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
 
-from postsel.bootstrap.permutation import Permutation, permutation_draws
+from postsel.bootstrap.permutation import Permutation, PermutationStream
 
 
 def trial(arms, size=1, seed=0):
@@ -63,7 +63,8 @@ def ols(formula, data, cov="HC1", weights=None):
 
 
 def draws(model, treatment="treat", strata=None, reps=199, seed=1, n_jobs=None):
-    return permutation_draws(model._effects, Permutation(treatment, strata), reps, seed, n_jobs)
+    stream = PermutationStream(model._effects, Permutation(treatment, strata), reps, seed)
+    return stream.first(reps, n_jobs)
 
 
 def assert_same_rows(found, expected, tolerance=1e-8):
