@@ -29,12 +29,14 @@ def non_answers(values: np.ndarray, labels: Mapping[float, str], groups: bool) -
     A customary code such as -99 or 999 must be the only kind of negative value, or lie far from
     the others. Among ``groups`` only negative ones count, since 999 may well be an identifier.
     """
-    values = values[~np.isnan(values)]
-    labelled = _stored([code for code, text in labels.items() if _NO_ANSWER.search(text)], values)
+    marked = [code for code, text in labels.items() if _NO_ANSWER.search(text)]
+    labelled = _stored([code for code in marked if not isinstance(code, str)], values)
     customary = _stored([code for code in _CUSTOMARY if code < 0 or not groups], values)
     suspects = np.union1d(labelled, customary)
-    if not len(values) or not np.isin([values.min(), values.max()], suspects).any():
+    ends = [end.reduce(values, initial=np.nan) for end in (np.fmin, np.fmax)]
+    if not np.isin(ends, suspects).any():
         return []
+    values = values[~np.isnan(values)]
     suspect = np.isin(values, suspects)
     if suspect.all():
         return np.intersect1d(labelled, values).tolist()

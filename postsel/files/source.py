@@ -186,30 +186,30 @@ class Source(ABC):
         }
         known = {name: _padded_zeros(c) | dict(words.get(name, {})) for name, c in texts.items()}
         values = parse_numbers(raw, self.error, self.decimal, self.delimiter, words=known)
+        missing: dict[str, pd.Series] = {}
+        doubtful: dict[str, pd.Series] = {}
+        zero: dict[str, pd.Series] = {}
         for name, cells in texts.items():
             if any(cell.rstrip().endswith("%") for cell in cells):
                 warn(f"{self.place}: column {name} has percent signs, and 1% is read as 0.01.")
-            given = words.get(name, {})
-            dashes = [c for c in cells if may_be_zero(c) or is_accounting_zero(c)]
-            if dashes := [cell for cell in dashes if tidy(cell).lower() not in given]:
-                self._report_dashes(raw[name], values[name], raw[name].isin(dashes))
+            own = (cell for cell in cells if tidy(cell).lower() not in words.get(name, {}))
+            if marks := [cell for cell in own if may_be_zero(cell) or is_accounting_zero(cell)]:
+                dashes, zeros = raw[name].isin(marks), values[name] == 0
+                missing[name] = dashes & ~zeros
+                (doubtful if (zeros & ~dashes).any() else zero)[name] = dashes & zeros
+        for rows, say, reading in (
+            (missing, warn, "missing. If it means zero, write 0; if not, empty the cells."),
+            (doubtful, warn, "0, though other cells say 0. Empty the cells if they are missing."),
+            (zero, note, "0, which the accounting format writes so."),
+        ):
+            if names := [name for name in rows if rows[name].any()]:
+                line, count = rows[names[0]].idxmax(), sum(rows[name].sum() for name in names)
+                say(
+                    f"{self.place}, {self.unit} {line}: {tidy(raw[names[0]][line])!r} "
+                    f"({plural(count, 'cell')} of this kind in {listing(names)}) is read as ",
+                    reading,
+                )
         return values
-
-    def _report_dashes(self, cells: pd.Series, values: pd.Series, dashes: pd.Series) -> None:
-        def found(rows: pd.Series) -> str:
-            line = rows.idxmax()
-            return (
-                f"{self.place}, {self.unit} {line}: {tidy(cells[line])!r} in column {cells.name} "
-                f"({plural(rows.sum(), 'cell')} of this kind) is read as"
-            )
-
-        if (missing := dashes & values.isna()).any():
-            warn(f"{found(missing)} missing. If it means zero, write 0; if not, empty the cells.")
-        if (zero := dashes & (values == 0)).any():
-            if (values[~dashes] == 0).any():
-                warn(f"{found(zero)} 0, though other cells say 0. Empty them if they are missing.")
-            else:
-                note(f"{found(zero)} 0, which the accounting format writes so.")
 
     def _apply_codes(self, values: pd.DataFrame, labels: pd.DataFrame) -> None:
         """Blank the codes that the user declared missing, and warn of others that look it."""

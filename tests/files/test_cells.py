@@ -213,16 +213,17 @@ def test_dates_name_their_groups(tmp_path, suffix):
 def test_spss_keeps_its_labels_and_its_declared_missing_values(tmp_path, monkeypatch):
     path, labels = tmp_path / "a.zsav", {1: "Faible", 9: "Refusé"}
     pytest.importorskip("pyreadstat").write_sav(
-        pd.DataFrame({"y": [1, 9, 2]}),
+        pd.DataFrame({"y": [1, 9, 2], "s": ["a", "x", "a"]}),
         path,
         compress=True,
-        column_labels=["Santé"],
-        variable_value_labels={"y": labels},
+        column_labels=["Santé", None],
+        variable_value_labels={"y": labels, "s": {"x": "Refused"}},
         missing_ranges={"y": [9]},
     )
     source = open_table(path, [])
     assert (source.titles, source.value_labels("y")) == ({"y": "Santé"}, labels)
     np.testing.assert_array_equal(numbers(path), [1, NAN, 2])
+    assert groups(source, "s") == ["a", "x", "a"]
     path.write_bytes(path.read_bytes()[:200])
     with pytest.raises(InputError, match="Cannot read the SPSS file"):
         numbers(path)
