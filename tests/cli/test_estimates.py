@@ -67,3 +67,61 @@ def test_coarse_rounding_is_pointed_out(postsel_command):
     assert (run.status, "If it was rounded to zero" in run.err) == (2, True)
     table.round(6).to_csv("rounded.csv")
     assert postsel_command(f"{line} 1.treat").err == ""
+
+
+def write(names, estimates, variances=0.01012345):
+    cov = np.eye(len(names)) * variances
+    pd.DataFrame(np.c_[estimates, cov], names, ["b", *names]).to_csv("e.csv")
+
+
+CROSSED = [f"{y}:{term}" for y in ("y1", "y2") for term in ("female", "treat", "female:treat")]
+
+
+@pytest.mark.parametrize(
+    ("names", "keep", "tested", "said"),
+    [
+        (CROSSED, "treat", ["y1:treat", "y2:treat"], "and not 'y1:female:treat'"),
+        (CROSSED, "*:treat", ["y1:treat", "y2:treat"], "and not 'y1:female:treat'"),
+        (CROSSED, "female:treat", CROSSED[2::3], "first colon is read as an equation"),
+        (CROSSED, "y1:*", CROSSED[:3], ""),
+        (["female", "treat", "female:treat"], "treat", ["treat"], ""),
+        (
+            ["(Intercept)", "men:treat", "women:treat"],
+            "treat",
+            ["men:treat", "women:treat"],
+            "takes",
+        ),
+        (["a:arm1", "a:arm2", "a:_cons"], "arm*", ["a:arm1", "a:arm2"], ""),
+        (["food_cons", "income", "_cons"], "*", ["food_cons", "income"], "not tested: '_cons'"),
+        (["treat", "1|2", "2|3"], "*", ["treat"], "not tested: '1|2', '2|3'"),
+        (["year::-3", "year::3"], "*", ["year::-3", "year::3"], ""),
+    ],
+)
+def test_colons_and_intercepts_in_names(postsel_command, names, keep, tested, said):
+    estimates = pd.Series(0.01234567 * np.arange(1, len(names) + 1), names)
+    write(names, estimates)
+    run = postsel_command(f"estimates e.csv --keep '{keep}' --method holm --frame f.csv")
+    assert said in run.err if said else run.err == ""
+    frame = pd.read_csv("f.csv")
+    spelt = frame.filter(["equation", "coefficient"]).agg(":".join, axis=1)
+    assert dict(zip(spelt, frame["estimate"], strict=True)) == pytest.approx(
+        dict(estimates[tested])
+    )
+    assert not frame["coefficient"].str.startswith(":").any()
+
+
+def test_a_standard_error_of_zero_but_for_rounding_is_refused(postsel_command):
+    write(["did", "dollars"], [0.2123456, 3.1234567e-15], [1.1234567e-30, 1.2345678e-30])
+    run = postsel_command("estimates e.csv --keep did --df 1 --method holm")
+    assert (run.status, "'did' is zero but for rounding" in run.err) == (2, True)
+    assert postsel_command("estimates e.csv --keep dollars --method holm").status == 0
+
+
+def test_a_printed_table_keeps_the_warning_on_rounding(postsel_command, tmp_path):
+    (tmp_path / "t.csv").write_text("outcome,estimate,se\nA,0.21**,(0.08)\nB,0.05,(0.04)\n")
+    run = postsel_command("estimates t.csv --independent --method holm --frame f.csv")
+    assert "look rounded" in run.err
+    assert pd.read_csv("f.csv")[["estimate", "std_err"]].to_numpy().tolist() == [
+        [0.21, 0.08],
+        [0.05, 0.04],
+    ]

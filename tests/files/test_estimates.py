@@ -1,13 +1,16 @@
 """Exported estimates, in invented files that are laid out as each exporter does it."""
 
 import re
+from functools import partial
 
 import numpy as np
-import openpyxl
 import pytest
 
-from postsel.files.content import InputError, Reading
-from postsel.files.estimates import read_estimates, rounding_error
+from postsel.errors import Note
+from postsel.files.content import InputError
+from postsel.files.exported.names import intercepts
+from postsel.files.exported.record import rounding_error
+from tests.files.exports import read_files
 
 NAMES = ["wage:treat", "wage:_cons", "hours:treat"]
 B = [0.31, 2.1, -0.12]
@@ -115,28 +118,17 @@ LAYOUTS = {
 
 @pytest.fixture
 def read(tmp_path):
-    def read(*contents, independent=False):
-        paths = []
-        for number, content in enumerate(contents):
-            paths.append(tmp_path / f"{number}.{'txt' if isinstance(content, str) else 'xlsx'}")
-            if isinstance(content, str):
-                paths[-1].write_text(content)
-                continue
-            book = openpyxl.Workbook()
-            for rows in content:
-                page = book.create_sheet()
-                for row in rows:
-                    page.append(row)
-            book.save(paths[-1])
-        return read_estimates(paths, Reading(), independent)
+    return partial(read_files, tmp_path)
 
-    return read
+
+def by_name(found):
+    return dict(zip(found.names, found.values, strict=True))
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_each_exporter_gives_the_same_estimates(read, layout):
     found = read(*LAYOUTS[layout])
-    assert list(found.values.index) == list(found.cov.index) == NAMES
+    assert found.names == NAMES
     np.testing.assert_array_equal(found.values, B)
     np.testing.assert_array_equal(found.cov, V)
 
@@ -146,15 +138,15 @@ def test_base_omitted_and_aliased_coefficients_have_no_variance(read):
     in_r = ",b,1.arm,2.arm,age\n1.arm,NA,NA,NA,NA\n2.arm,.5,NA,.04,NA\nage,NA,NA,NA,NA\n"
     unnamed = "x\nNA\n.5\nNA\n", "1.arm,2.arm,age\nNA,NA,NA\nNA,.04,NA\nNA,NA,NA\n"
     for found in (read(stata), read(in_r), read(*unnamed)):
-        assert list(found.values.index) == ["1.arm", "2.arm", "age"]
-        assert found.values["2.arm"] == 0.5
+        assert found.names == ["1.arm", "2.arm", "age"]
+        assert found.values[1] == 0.5
         np.testing.assert_array_equal(found.cov, np.diag([0, 0.04, 0]))
 
 
 def test_names_that_are_numbers(read):
     found = read(",x\n1,.5\n-1,.25\n", ",-1,1\n-1,.04,.01\n1,.01,.09\n")
-    assert found.values.to_dict() == {"-1": 0.25, "1": 0.5}
-    assert found.cov.at["1", "1"] == 0.09
+    assert by_name(found) == {"-1": 0.25, "1": 0.5}
+    assert found.cov[1, 1] == 0.09
 
 
 def test_standard_errors_need_a_statement_of_independence(read):
@@ -162,7 +154,7 @@ def test_standard_errors_need_a_statement_of_independence(read):
     with pytest.raises(InputError, match="no covariance matrix"):
         read(tidy)
     found = read(tidy, independent=True)
-    assert found.values.to_dict() == {"a": 0.5, "b": 1}
+    assert by_name(found) == {"a": 0.5, "b": 1}
     np.testing.assert_allclose(found.cov, np.diag([0.04, 4]))
 
 
@@ -178,6 +170,8 @@ REFUSED = {
     "0.txt has exponentiated": [ESTTAB_TABLE + '="Exponentiated coefficients"\n', ESTTAB_COV],
     "has correlations": [",b,x,z\nx,.5,1,.3\nz,.2,.3,1\n"],
     "names 'treat' more than once": [re.sub(r"\w+:", "", R_BOTH)],
+    "not symmetric": [R_BOTH.replace("-0.12,0.005", "-0.12,0.006")],
+    "no one row or column of estimates with its names ..y1": [",treat,y1\ny1,.5,.25\n"],
     "has no names": [".5,.04,.01\n.2,.01,.09\n"],
 }
 
@@ -195,3 +189,28 @@ def test_the_rounding_error_bounds_what_rounding_did():
         rounded = np.array([float(format(value, layout)) for value in exact])
         share = np.abs(rounded - exact) / rounding_error(rounded)
         assert 0.8 < share.max() <= 1
+
+
+def test_columns_without_a_row_are_pointed_out(read):
+    with pytest.warns(Note, match="no row for the columns 'wage:_cons'"):
+        found = read(re.sub(r'(?m)^"wage:_cons".*\n', "", R_BOTH))
+    assert by_name(found) == {"wage:treat": 0.31, "hours:treat": -0.12}
+
+
+def test_a_mark_of_omission_counts_only_without_a_variance(read):
+    assert read(",b,o.age,o.sex\no.age,.5,.04,0\no.sex,0,0,0\n").names == ["o.age", "sex"]
+
+
+@pytest.mark.parametrize(
+    ("constants", "slopes"),
+    [
+        ("_cons y:_cons y._cons /cut1 /:lnsigma", "food_cons y:food_cons cons const x.cons"),
+        ("(Intercept) y:(Intercept) y.(Intercept) y_(Intercept) (Intercept):2", "constant"),
+        ("X.Intercept. y.X.Intercept. 1|2 low|high", "I(a|b) x_intercept"),
+        ("const y:Intercept", "food_const total_const price"),
+        ("wage_const hours_const", "wage_treat hours_treat"),
+        ("", "food_const total_const"),
+    ],
+)
+def test_intercepts_are_known_among_the_other_names(constants, slopes):
+    assert intercepts([*constants.split(), *slopes.split()]) == set(constants.split())
