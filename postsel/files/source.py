@@ -20,6 +20,7 @@ from postsel.files.numerals import (
     parse_numbers,
 )
 from postsel.util.memory import explain_memory, require_memory
+from postsel.util.patterns import matching as matching
 
 _WHOLE = re.compile(r"([+-]?\d+)(?:[.,]0*)?")
 _TYPOGRAPHY = str.maketrans("‘’“”–—", "''\"\"--")
@@ -30,13 +31,6 @@ _SMALLER = "Use fewer variables at a time, or save a file with only the rows tha
 def plain_name(name: str) -> str:
     """A name without its letter case, spaces, hyphens and underscores."""
     return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name)).casefold()
-
-
-def matching(pattern: str, names: Iterable[str]) -> list[str]:
-    """The names that fit a pattern with ``*`` and ``?``; in any letter case if none does as is."""
-    names, wild = list(names), re.escape(pattern).replace(r"\*", ".*").replace(r"\?", ".")
-    exact = [name for name in names if name and re.fullmatch(wild, name)]
-    return exact or [name for name in names if name and re.fullmatch(wild, name, re.I)]
 
 
 def date_texts(moments: Sequence[dt.date]) -> list[str]:
