@@ -7,9 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from postsel.regression.sums import dense_sums as dense_sums
-from postsel.regression.sums import dummies, nests
-from postsel.regression.sums import sparse_sums as sparse_sums
+from postsel.regression.sums import dense_sums, dummies, nests
 from postsel.util.arrays import Floats, Ints
 
 # Up to this many effects beyond the largest set are solved for directly.
@@ -68,9 +66,7 @@ class EffectSolver:
     What remains is the Schur complement of ``rest``.
     """
 
-    def __init__(
-        self, absorbed: Absorbed, units: Ints | None = None, balanced: bool = True
-    ) -> None:
+    def __init__(self, absorbed: Absorbed) -> None:
         roots, factors = absorbed.root_weights, sorted(absorbed.factors, key=lambda c: -c.max())
         blocks = [_unit_columns(dummies(codes, codes.max() + 1, roots)) for codes in factors]
         empty = sparse.csr_array((len(roots), 0))
@@ -80,8 +76,6 @@ class EffectSolver:
         self.rest = sparse.csr_array(sparse.hstack(others)) if others else empty
         self.overlap = _cross(self.first, self.rest)
         self._gram = _cross(self.rest, self.rest)
-        if units is not None:
-            self.first_is_nested = not factors or (balanced and self.nested_in(units))
 
     def nested_in(self, units: Ints) -> bool:
         """Whether each effect in ``first`` lies within one of the ``units``."""

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from postsel.regression.least_squares import Absorbed, LeastSquares, Moments
+from postsel.regression.absorb import Absorbed
+from postsel.regression.least_squares import LeastSquares, Moments
 from postsel.util.arrays import Floats, Ints
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from postsel.adapters.record import Kernel
 from postsel.effects.block import Block
-from postsel.regression.cr2 import Adjustment, ClusterHat, error_components
+from postsel.regression.cr2 import Adjustment, adjustments, error_components
 from postsel.regression.least_squares import LeastSquares
-from postsel.regression.sums import nests, sum_within
+from postsel.regression.sums import sum_within
 from postsel.util.arrays import Floats, Ints
 
 
@@ -32,14 +32,6 @@ def _columns(block: Block) -> Floats:
 def _frequencies(block: Block) -> Floats | None:
     frequencies = block.fit.frequencies
     return None if frequencies is None else np.where(frequencies > 0, frequencies, 1.0)
-
-
-def _shock(block: Block, regression: LeastSquares) -> Floats | None:
-    """How a shock to a cluster enters each weighted row; None unless clustered one way."""
-    if len(block.fit.cluster_counts) != 1:
-        return None
-    roots = regression.root_weights
-    return np.ones(len(regression.residuals)) if roots is None else roots
 
 
 def _units_that_count(
@@ -81,16 +73,14 @@ def _without_leverage(block: Block) -> Iterator[_Contribution]:
 
 def _adjustments(block: Block, regression: LeastSquares) -> list[list[Adjustment]] | None:
     """For each way of clustering, the adjustment of each contribution."""
-    found, absorbed = [], regression.absorbed
+    found, columns, shocks = [], _columns(block), len(block.fit.cluster_counts) == 1
     for units in block.ways:
-        if (hat := ClusterHat.of(regression, units, _frequencies(block))) is None:
+        own = adjustments(
+            regression, units, columns, frequencies=_frequencies(block), shocks=shocks
+        )
+        if own is None:
             return None
-        columns = _columns(block)
-        if absorbed and absorbed.adds_constant and any(nests(f, units) for f in absorbed.factors):
-            # The grand mean in an intercept is fitted exactly, by effects that the hat leaves out.
-            ones = absorbed.root_weights / np.linalg.norm(absorbed.root_weights)
-            columns = columns - np.outer(columns @ ones, ones)
-        found.append([hat.adjust(column, _shock(block, regression)) for column in columns])
+        found.append(own)
     return found or None
 
 
@@ -98,8 +88,12 @@ def _with_leverage(
     block: Block, regression: LeastSquares, ways: list[list[Adjustment]]
 ) -> Iterator[_Contribution]:
     """CR2 for one way of clustering; for two, the degrees of freedom of the weaker."""
-    units, shock, residuals = block.ways[0], _shock(block, regression), regression.residuals
-    components = None if shock is None else error_components(residuals, units, shock)
+    units, residuals, shocks = (
+        block.ways[0],
+        regression.residuals,
+        len(block.fit.cluster_counts) == 1,
+    )
+    components = error_components(regression, units) if shocks else None
     for variance, own, *others in zip(block.variances(), *ways, strict=True):
         if others:
             yield _Contribution(variance, min(way.df() for way in (own, *others)))

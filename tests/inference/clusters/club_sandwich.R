@@ -21,30 +21,35 @@ nested and crossed effects,a,state year,state,one
 crossed effects,a,state,year,one
 crossed and nested effects,a,state year,year,one
 weights by cluster,a,year,state,by_state
+weights by cluster and both effects,a,state year,state,by_state
 weights by row,a,,region,w
 weights and both effects,a,state year,state,w
 weights and crossed effects,a,state,year,w
 unclustered,a,,row,one
+unclustered with weights,a,,row,w
 unclustered with weights and effects,a,state year,row,w
 two treated,two_treated,state year,state,one
+two treated with weights,two_treated,state year,state,w
 one treated,one_treated,state year,state,one")
 
 figures <- function(case) {
   effects <- sprintf("factor(%s)", strsplit(case$effects, " ")[[1]])
-  X <- model.matrix(reformulate(c(case$first, "b", effects)), d)
-  w <- d[[case$weights]]
-  clusters <- d[[case$cluster]]
-  if (case$weights == "w" && case$cluster != "row") {
-    # Where weights vary within clusters, postsel adjusts the weighted regression itself.
-    fit <- lm(I(sqrt(w) * d$y) ~ 0 + I(sqrt(w) * X))
-  } else {
+  w <- if (case$weights != "one") d[[case$weights]]
+  tested <- function(first, second, number) {
+    # The same model in orthogonal columns: otherwise clubSandwich takes rounding errors for
+    # eigenvalues, and finds under one degree of freedom for "weights and both effects".
+    root <- sqrt(d[[case$weights]])
+    dummies <- qr(root * model.matrix(reformulate(c("1", effects)), d))
+    X <- cbind(qr.resid(dummies, root * cbind(first, second)), qr.Q(dummies)) / root
+    colnames(X) <- seq_len(ncol(X))
     fit <- lm(d$y ~ 0 + X, weights = w)
+    coef_test(fit, vcovCR(fit, cluster = d[[case$cluster]], type = "CR2"))[number, ]
   }
-  V <- vcovCR(fit, cluster = clusters, type = "CR2", inverse_var = TRUE)
-  contrasts <- matrix(0, 3, ncol(X))
-  contrasts[, 2:3] <- rbind(c(1, 0), c(0, 1), c(1, -20))
-  found <- linear_contrast(fit, V, contrasts, test = "Satterthwaite")
-  data.frame(case, effect = c("first", "b", "gap"), se = found$SE, df = found$df, row.names = NULL)
+  x <- d[[case$first]]
+  # The gap, first - 20 b, is a coefficient once b + 20 first stands in for b.
+  found <- rbind(tested(x, d$b, 1:2), tested(x, d$b + 20 * x, 1))
+  data.frame(case, effect = c("first", "b", "gap"), se = found$SE, df = found$df_Satt,
+             row.names = NULL)
 }
 
 write.csv(do.call(rbind, lapply(split(cases, seq_len(nrow(cases))), figures)), row.names = FALSE,

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 
 from postsel import PostSelection
 from postsel.effects.reliability.effective import cluster_table
-from postsel.regression import cr2
+from postsel.regression import hat
 
 STORED = pd.read_csv(Path(__file__).with_name("club_sandwich.csv"), keep_default_na=False)
 FIGURES = ["cr2_std_err", "effective_df"]
@@ -191,7 +191,7 @@ def test_a_bartlett_kernel_has_about_one_and_a_half_degrees_of_freedom_a_bandwid
 def test_too_many_crossed_effects_leave_no_cr2_but_still_degrees_of_freedom(monkeypatch):
     fit = with_panel(states(), "a", ["state", "year"], "state", "one")
     exact = table(fit, "a").effective_df.item()
-    monkeypatch.setattr(cr2, "_MOST_ENTRIES", 100)
+    monkeypatch.setattr(hat, "_MOST_ENTRIES", 100)
     found = table(fit, "a")
     assert np.isnan(found.cr2_std_err.item())
     assert found.effective_df.item() == pytest.approx(exact, rel=0.25)
