@@ -15,7 +15,7 @@ from postsel.tables.entries import Entry, Name, Status, read_entry
 from postsel.tables.notes import words
 from postsel.tables.numbers import UNICODE, format_pvalue
 from postsel.tables.options import UNCONDITIONAL, IntervalOptions, Labels, Relabelling
-from postsel.tables.placement import places
+from postsel.tables.placement import positions
 from postsel.tables.presentation import presentation_of, presented
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def plot_event_study(
     check_result(result, "result")
     intervals = IntervalOptions.checked(alpha, joint, unconditional_joint, kind, band_alpha, shape)
     entry = read_entry((result.settings.rule,), result, intervals)
-    where = places(entry)
+    where = positions(entry)
     rename = Labels(
         labels, [*entry.effects, *(place.fit for place in where.values())], presentation_of(result)
     )

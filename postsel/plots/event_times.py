@@ -11,7 +11,7 @@ from postsel.effects.naming import as_list, as_mapping, parts
 from postsel.errors import listing, suggest
 from postsel.inference.named import original_names, origins
 from postsel.tables.entries import Entry, Name, Status
-from postsel.tables.placement import Place
+from postsel.tables.placement import Position
 
 _NUMBER = r"-?\d+(?:\.\d+)?"
 # A factor's level, as formulas and fixest write it: C(t)[T.-2], t::-2.
@@ -55,7 +55,7 @@ def _given(spellings: Mapping[Name, list[Hashable]], times: object) -> dict[Name
     return {name: _checked(mapping[own[0]], "times") for name, own in keys.items() if own}
 
 
-def event_times(entry: Entry, where: Mapping[Name, Place], times: object) -> dict[Name, float]:
+def event_times(entry: Entry, where: Mapping[Name, Position], times: object) -> dict[Name, float]:
     """The effects to draw, with their times. Combinations have none unless they are given one."""
     origin = dict(zip(entry.effects, origins(entry.result), strict=True))
     before = dict(zip(entry.effects, original_names(entry.result), strict=True))

@@ -25,12 +25,13 @@ from postsel.tables.entries import (
     Name,
     by_family,
     effect_names,
-    is_untested,
+    is_target,
     share_unconditional,
+    sort_order,
     versions,
 )
 from postsel.tables.options import UNCONDITIONAL, IntervalOptions, Labels, Relabelling
-from postsel.tables.placement import places, shared_scales
+from postsel.tables.placement import positions, shared_scales
 from postsel.tables.presentation import presentation_of, presented
 from postsel.util.checks import check_choice, check_flag
 
@@ -60,6 +61,7 @@ def plot_effects(
     band_alpha: float | None = None,
     shape: str = "equal-tailed",
     significant_only: bool = False,
+    sort: str | None = None,
     standardize: bool = False,
     scales: str = "auto",
     labels: Relabelling | None = None,
@@ -74,7 +76,7 @@ def plot_effects(
     ----------
     results : PostSelectionResults, or a list or dict of them
         Labelled and aligned as in `summary_col`.
-    alpha, joint, unconditional_joint, kind, band_alpha, shape, significant_only, labels
+    alpha, joint, unconditional_joint, kind, band_alpha, shape, significant_only, sort, labels
         As in `summary_col`.
     standardize : bool
         Whether to divide each effect by its standard error.
@@ -93,7 +95,9 @@ def plot_effects(
     intervals = IntervalOptions.checked(alpha, joint, unconditional_joint, kind, band_alpha, shape)
     entries = collect(results, intervals)
     rename = Labels(labels, effect_names(entries), presentation_of(results))
-    names = effect_names(entries, check_flag(significant_only, "significant_only"))
+    names = effect_names(
+        entries, check_flag(significant_only, "significant_only"), sort_order(sort, entries)
+    )
     series = _series(entries, names, intervals, rename, check_flag(standardize, "standardize"))
     scales = check_choice(scales, "scales", ("auto", "shared", "separate"))
     if xlim is not None or ax is not None:
@@ -128,7 +132,7 @@ def _by_scale(entries: Sequence[Entry], names: list[Name], scales: str) -> dict[
     """The effects on each axis, under the label that they share."""
     if scales == "shared" or not names:
         return {(): names}
-    where = {name: place for entry in entries for name, place in places(entry).items()}
+    where = {name: place for entry in entries for name, place in positions(entry).items()}
     by_fit: dict[Name, list[Name]] = {}
     for name in names:
         by_fit.setdefault(where[name].fit, []).append(name)
@@ -175,7 +179,7 @@ def _rows(
             title = () if family[name] is None else (family[name],)
             heading = ": ".join(str(labels.joined(part)) for part in (title, key) if part)
             rows += [_Row(heading)] * (heading not in ("", last))
-            mark = " (not tested)" * (is_untested(entries, name) and family[name] != TARGETS)
+            mark = " (not tested)" * (is_target(entries, name) and family[name] != TARGETS)
             rows.append(_Row(f"{labels.joined(short[name])}{mark}", name))
             last = heading
         panels.append(rows)

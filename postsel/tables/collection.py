@@ -28,13 +28,14 @@ def sidedness(settings: Settings) -> str:
     return _SIDES[sides.pop()] if len(sides) == 1 else "mixed alternatives"
 
 
-def check_result(result: object, argument: str, advice: str = "") -> None:
+def check_result(result: object, argument: str, advice: str = "") -> Inference:
     """Refuse what is not a result, such as the model before `fit`."""
     if not isinstance(result, Inference):
         raise TypeError(
             f"{argument} is a {type(result).__name__}. Pass what PostSelection(...).fit() returns. "
             f"{advice}".strip()
         )
+    return result
 
 
 def collect(results: Results, intervals: IntervalOptions, panels: bool = False) -> list[Entry]:

@@ -4,12 +4,12 @@ from collections.abc import Hashable, Sequence
 
 from postsel.tables.collection import Results, collect
 from postsel.tables.content import Content
-from postsel.tables.entries import effect_names
+from postsel.tables.entries import effect_names, sort_order
 from postsel.tables.layouts import Layout
 from postsel.tables.markup import Text, join, phrase
 from postsel.tables.notes import check_auto_notes, full, short, with_notes, words
 from postsel.tables.notes.subject import Subject
-from postsel.tables.numbers import format_coverage
+from postsel.tables.numbers import DIGITS, format_coverage
 from postsel.tables.options import (
     IntervalOptions,
     Labels,
@@ -38,8 +38,9 @@ def summary_col(
     rows: str = "effects",
     panels: bool = False,
     significant_only: bool = False,
+    sort: str | None = None,
     length_ratio: bool = False,
-    digits: int = 3,
+    digits: int = DIGITS,
     labels: Relabelling | None = None,
     stub_labels: Wording | Sequence[Wording] | None = None,
     caption: Wording | None = None,
@@ -76,10 +77,15 @@ def summary_col(
         Whether the first level of the results' labels gives panels.
     significant_only : bool
         Whether to omit effects that no result finds significant. Targets stay.
+    sort : {"none", "p", "estimate", "size", "name"}, optional
+        The order within each family: as given, smallest p-value first, largest estimate first,
+        largest absolute estimate first, or alphabetical. By default as given, or by rank after
+        ``fit(top=)``.
     length_ratio : bool
         Whether to add the length of each corrected interval over that of the unconditional one.
     digits : int
-        Decimals. An effect whose standard error would print as zero gets more.
+        Decimals. An effect whose standard error would print as zero gets more. Unless this is
+        given, corrected figures lose the digits that another seed would change.
     labels : dict or function, optional
         Replacements for names of effects, labels of results and headings, level by level. A
         function is given each level of the effects' names, and may return None to leave it. By
@@ -109,14 +115,17 @@ def summary_col(
     significant_only = check_flag(significant_only, "significant_only")
     if rows == "results" and not effect_names(entries, significant_only):
         significant_only = False  # the table would have no columns
+    check_count(digits, "digits", minimum=0)
+    subject = Subject.with_digits(entries, intervals, names, digits)
     layout = Layout(
         entries,
         intervals,
         names,
         panels=panels,
         significant_only=significant_only,
+        order=sort_order(sort, entries),
         length_ratio=check_flag(length_ratio, "length_ratio"),
-        digits=check_count(digits, "digits", minimum=0),
+        digits=digits,
     )
     default_stubs: Sequence[Hashable]
     if rows == "effects":
@@ -128,7 +137,6 @@ def summary_col(
         columns=tuple(grid[0]),
         panels=tuple(grid[1]),
     )
-    subject = Subject.with_digits(entries, intervals, names, layout.digits)
     key = _key(subject, layout.length_ratio, length == "full")
     content = with_notes(content, subject, length, key, layout.marks(grid, rows == "effects"))
     names.check_used([*(entry.label for entry in entries), [intervals.title]])
@@ -138,13 +146,15 @@ def summary_col(
 def _key(subject: Subject, length_ratio: bool, is_full: bool) -> list[Text]:
     """What the cells hold."""
     if is_full:
-        ratio = ", and in brackets its length over that of the unconditional interval"
-        cells = f"Each estimate has its interval in parentheses{ratio * length_ratio}."
-        return [cells, *full.unconditional(subject), *_sizes(subject)]
-    options = subject.intervals
-    cells = f"Parentheses hold {format_coverage(options.alpha)} intervals"
-    cells += " (the unconditional ones Bonferroni-adjusted)" * options.unconditional_joint
-    cells += ", and brackets their relative lengths" * length_ratio
+        cells = "Each estimate has its interval in parentheses"
+        if length_ratio:
+            cells += ", and in brackets its length over that of the unconditional interval"
+        return [f"{cells}.", *full.unconditional(subject), *_sizes(subject)]
+    cells = f"Parentheses hold {format_coverage(subject.intervals.alpha)} intervals"
+    if subject.intervals.unconditional_joint:
+        cells += " (the unconditional ones Bonferroni-adjusted)"
+    if length_ratio:
+        cells += ", and brackets their relative lengths"
     kind = short.standard_errors(subject)
     return [phrase(cells, kind and phrase("; standard errors are ", kind), "."), *_sizes(subject)]
 

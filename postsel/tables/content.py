@@ -34,7 +34,8 @@ class Cell:
 class Column:
     """A column: its spanners from the outside in and then its own heading, and its fields.
 
-    ``csv_path`` stands in for a path whose heading would only repeat the fields.
+    ``csv_path`` stands in for a path whose heading would only repeat the fields. Where room
+    is short, its cells may go under those that are ``folds_by`` columns to the left.
     """
 
     path: tuple[Text, ...]
@@ -42,6 +43,7 @@ class Column:
     centred: bool = True
     in_csv: bool = True
     csv_path: tuple[Text, ...] | None = None
+    folds_by: int = 0
 
     @property
     def title(self) -> str:
@@ -53,13 +55,13 @@ class Column:
 class Row:
     """Labels and cells.
 
-    ``untested`` puts a dagger after the labels. ``captions`` has, for each line after the first,
+    ``is_target`` puts a dagger after the labels. ``captions`` has, for each line after the first,
     what to print under the last label, or "".
     """
 
     stubs: tuple[Text, ...]
     cells: tuple[Cell, ...]
-    untested: bool = False
+    is_target: bool = False
     captions: tuple[Text, ...] = ()
 
     @property
@@ -83,16 +85,15 @@ class Block:
 
 @dataclass(frozen=True)
 class Panel:
-    """Rows under an optional title. A ``footer`` is set off by a rule."""
+    """Rows under an optional title. A ``footer`` is set off by a rule.
+
+    ``csv_title`` stands in for a title that is left out, or cut short, in print.
+    """
 
     title: Text | None
     rows: tuple[Row, ...]
     footer: bool = False
-
-    @property
-    def spaced(self) -> bool:
-        """Whether the rows need space between them, because some have several lines."""
-        return any(row.height > 1 for row in self.rows)
+    csv_title: Text | None = None
 
     def labelled_rows(self, repeat: bool = False) -> Iterator[tuple[list[Text], Row]]:
         """Each row with its labels as printed: outer labels only once, unless ``repeat``."""
@@ -103,7 +104,7 @@ class Panel:
             for level in range(0 if repeat else last):
                 if above[: level + 1] == row.stubs[: level + 1]:
                     shown[level] = ""
-            if row.untested:
+            if row.is_target:
                 shown[last] = join("", [shown[last], DAGGER])
             above = row.stubs
             yield shown, row
@@ -133,6 +134,7 @@ class Content:
     ``facts`` and ``counts`` are the named values above it, on the left and on the right.
     ``title`` stands in for a missing caption on screen, and ``hints`` is advice for the screen
     only: neither belongs in a manuscript. ``narrower`` says how to build a narrower table.
+    With ``one_line``, rows should not be broken while another remedy is left.
     """
 
     stub_headings: tuple[Text, ...]
@@ -147,6 +149,7 @@ class Content:
     hints: tuple[str, ...] = ()
     numbered: bool = False
     narrower: str = ""
+    one_line: bool = False
 
     @property
     def n_columns(self) -> int:
@@ -172,13 +175,18 @@ class Content:
     @property
     def numbers(self) -> list[Text]:
         """For each column, its number in parentheses, if it has one."""
-        numbers = (f"({number})" * self.numbered for number in range(1, len(self.columns) + 1))
+        numbers = (f"({n})" if self.numbered else "" for n in range(1, len(self.columns) + 1))
         return [*[""] * len(self.stub_headings), *numbers]
 
     @property
     def heading_rows(self) -> list[list[Text]]:
         """The headings, and the numbers if there are any."""
-        return [self.headings, self.numbers][: 1 + self.numbered]
+        return [self.headings, self.numbers] if self.numbered else [self.headings]
+
+    def is_spaced(self, panel: Panel) -> bool:
+        """Whether rows need space between them, because some have several lines of figures."""
+        tall = sum(row.height > 1 for row in panel.rows)
+        return tall == len(panel.rows) if self.one_line else tall > 0
 
     def spanner_rows(self) -> list[list[Span]]:
         """The rows above the headings. Each covers every column, with blanks in the gaps."""

@@ -2,14 +2,22 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import TypeVar
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
+from postsel.effects.description import Covariance
+from postsel.effects.naming import parts
+from postsel.effects.origin import Control, Origin, Summary
 from postsel.inference.named import Inference, origins
+from postsel.inference.settings import Settings
+from postsel.tables.numbers import Scale
 from postsel.tables.options import IntervalOptions
+from postsel.util.checks import check_choice
 
 Name = tuple[Hashable, ...]
+Rank = tuple[float | str, ...]
 TARGETS = "Targets (not tested)"
 _Key = TypeVar("_Key", bound=Hashable)
 
@@ -22,8 +30,7 @@ class Status(StrEnum):
     UNTESTED = "not tested"
 
 
-@dataclass(frozen=True)
-class Estimate:
+class Estimate(NamedTuple):
     """A point estimate and its interval."""
 
     value: float
@@ -46,19 +53,27 @@ class Effect:
     """One effect in one result.
 
     ``corrected`` is None where the result reports nothing for it, and ``family`` for a target or
-    where all effects were tested together.
+    where all effects were tested together. ``settings`` are those of its family.
     """
 
     key: Hashable
     status: Status
     std_err: float
     tvalue: float
+    pvalue: float
     adjusted_pvalue: float
     unconditional: Estimate
     corrected: Estimate | None
     conditional_pvalue: float
-    nobs: int | None
+    origin: Origin
     family: Hashable
+    is_target: bool
+    settings: Settings
+
+    @property
+    def is_tested(self) -> bool:
+        """Whether it is neither a target nor in an untested family."""
+        return self.status is not Status.UNTESTED
 
     @property
     def length_ratio(self) -> float:
@@ -74,6 +89,27 @@ class Entry:
     result: Inference
     effects: dict[Name, Effect]
     level_names: Name
+    intervals: IntervalOptions
+
+    @property
+    def covariance(self) -> Covariance:
+        """How the standard errors were obtained."""
+        return self.result._effects.covariance
+
+    @cached_property
+    def noise(self) -> dict[Name, tuple[float, ...]]:
+        """The simulation errors of each corrected estimate and its bounds, if there are draws."""
+        if self.result.settings.reps is None or not self.reported:
+            return {}
+        frame = self.result.simulation_error(**self.intervals.arguments)
+        errors = map(tuple, frame[["estimate", "lower", "upper"]].to_numpy())
+        found = dict(zip(map(parts, frame.index), errors, strict=True))
+        return {name: found[name] for name in self.reported}
+
+    def scale(self, name: Name, digits: int, steady: bool) -> Scale:
+        """How an effect's figures are printed; if ``steady``, without simulation noise."""
+        scale = Scale(digits, self.effects[name].std_err)
+        return replace(scale, noise=self.noise[name]) if steady and name in self.noise else scale
 
     @property
     def reported(self) -> list[Name]:
@@ -102,6 +138,9 @@ def read_entry(label: Name, result: Inference, intervals: IntervalOptions) -> En
     for key, row, origin in zip(
         frame.index, frame.to_dict("records"), origins(result), strict=True
     ):
+        if origin.control is None and origin.control_mean is not None:
+            control = Control(Summary(origin.control_mean, math.nan, 0), "declared")
+            origin = origin._replace(control=control)
         status = Status.SIGNIFICANT if row["selected"] else Status.INSIGNIFICANT
         corrected = Estimate(row[f"{kind}_estimate"], row[f"{kind}_lower"], row[f"{kind}_upper"])
         effects[key if depth > 1 else (key,)] = Effect(
@@ -109,14 +148,17 @@ def read_entry(label: Name, result: Inference, intervals: IntervalOptions) -> En
             status=status if row["tested"] else Status.UNTESTED,
             std_err=row["std_err"],
             tvalue=row["tvalue"],
+            pvalue=row["pvalue"],
             adjusted_pvalue=row["adjusted_pvalue"],
             unconditional=Estimate(row["estimate"], row["lower"], row["upper"]),
             corrected=None if math.isnan(corrected.lower) else corrected,
             conditional_pvalue=row.get("conditional_pvalue", math.nan),
-            nobs=origin.nobs,
+            origin=origin,
             family=next(families, None),
+            is_target=not row["tested"],
+            settings=result.settings,
         )
-    return Entry(label, result, effects, tuple(frame.index.names))
+    return Entry(label, result, effects, tuple(frame.index.names), intervals)
 
 
 def versions(entries: Iterable[Entry], name: Name) -> list[Effect]:
@@ -124,21 +166,48 @@ def versions(entries: Iterable[Entry], name: Name) -> list[Effect]:
     return [entry.effects[name] for entry in entries if name in entry.effects]
 
 
-def is_untested(entries: Iterable[Entry], name: Name) -> bool:
-    """Whether no result tested this effect."""
-    return all(effect.status is Status.UNTESTED for effect in versions(entries, name))
+def is_target(entries: Iterable[Entry], name: Name) -> bool:
+    """Whether this effect is a target in every result that has it."""
+    return all(effect.is_target for effect in versions(entries, name))
 
 
-def effect_names(entries: Sequence[Entry], significant_only: bool = False) -> list[Name]:
-    """The effects of all results in order of first appearance, with the targets last."""
-    names = dict.fromkeys(
-        name
-        for entry in entries
-        for name in entry.effects
-        if not significant_only
-        or any(effect.status is not Status.INSIGNIFICANT for effect in versions(entries, name))
+_SORTS: dict[str, Callable[[Effect], Rank] | None] = {
+    "none": None,
+    "p": lambda effect: (effect.pvalue, -abs(effect.tvalue)),
+    "estimate": lambda effect: (-effect.unconditional.value,),
+    "size": lambda effect: (-abs(effect.unconditional.value),),
+    "name": lambda effect: tuple(str(part).casefold() for part in parts(effect.key)),
+}
+
+
+def sort_order(sort: object, entries: Sequence[Entry]) -> Callable[[Effect], Rank] | None:
+    """The key that ``sort`` names, if any."""
+    return None if sort is None else _SORTS[check_choice(sort, "sort", _SORTS)]
+
+
+def effect_names(
+    entries: Sequence[Entry],
+    significant_only: bool = False,
+    order: Callable[[Effect], Rank] | None = None,
+) -> list[Name]:
+    """The effects of all results, with the targets last.
+
+    They are in order of first appearance, or by ``order`` in the first result that has them.
+    """
+    names = list(
+        dict.fromkeys(
+            name
+            for entry in entries
+            for name in entry.effects
+            if not significant_only
+            or any(effect.status is not Status.INSIGNIFICANT for effect in versions(entries, name))
+        )
     )
-    return sorted(names, key=lambda name: is_untested(entries, name))
+    if order is not None:
+        first = {name: versions(entries, name)[0] for name in names}
+        families = list(dict.fromkeys(effect.family for effect in first.values()))
+        names.sort(key=lambda name: (families.index(first[name].family), order(first[name])))
+    return sorted(names, key=lambda name: is_target(entries, name))
 
 
 def by_family(entries: Sequence[Entry], names: list[Name]) -> dict[Hashable, list[Name]]:
@@ -148,11 +217,17 @@ def by_family(entries: Sequence[Entry], names: list[Name]) -> dict[Hashable, lis
     """
     groups: dict[Hashable, list[Name]] = {}
     for name in names:
-        tested = {e.family for e in versions(entries, name) if e.status is not Status.UNTESTED}
+        tested = {e.family for e in versions(entries, name) if not e.is_target}
         if len(tested) > 1 or None in tested:
             return {None: names}
         groups.setdefault(next(iter(tested), TARGETS), []).append(name)
     return groups if names and any(entry.n_families for entry in entries) else {None: names}
+
+
+def needs_title(entries: Sequence[Entry], family: Hashable) -> bool:
+    """Whether a family has several effects. The title of one would be a second heading for it."""
+    names = {n for entry in entries for n, e in entry.effects.items() if e.family == family}
+    return family is not None and len(names) != 1
 
 
 def share_unconditional(entries: Sequence[Entry], intervals: IntervalOptions) -> bool:

@@ -1,26 +1,27 @@
 """The layouts of several results: effects in rows, or results in rows."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from postsel.tables.collection import nested_order
 from postsel.tables.content import Cell, Column, Panel, Row
 from postsel.tables.entries import (
     Effect,
     Entry,
-    Estimate,
     Name,
+    Rank,
     Status,
     by_family,
     effect_names,
-    is_untested,
+    is_target,
+    needs_title,
     share_unconditional,
     split,
     versions,
 )
-from postsel.tables.markup import Text, join
+from postsel.tables.markup import Text, one_title
 from postsel.tables.notes import words
-from postsel.tables.numbers import Figure, Line, Scale, format_number, plain
+from postsel.tables.numbers import DIGITS, Figure, format_number, plain
 from postsel.tables.options import UNCONDITIONAL, IntervalOptions, Labels
 
 Grid = tuple[list[Column], list[Panel]]
@@ -47,6 +48,7 @@ class Layout:
     labels: Labels
     panels: bool
     significant_only: bool
+    order: Callable[[Effect], Rank] | None
     length_ratio: bool
     digits: int
 
@@ -60,31 +62,34 @@ class Layout:
         panels = []
         for title, group in self._panels():
             sources = [self._under(group, slot.prefix) for slot in slots]
-            families = by_family(group, effect_names(group, self.significant_only))
+            families = by_family(group, effect_names(group, self.significant_only, self.order))
             for family, names in families.items():
                 rows = tuple(self._effect_row(name, group, slots, sources) for name in names)
-                titles = [] if family is None else [self.labels(family)]
-                titles = titles if title is None else [title, *titles]
-                panels.append(Panel(join(": ", titles) if titles else None, rows))
+                outer = [] if title is None else [title]
+                whole = outer if family is None else [*outer, self.labels(family)]
+                shown = whole if needs_title(group, family) else outer
+                panels.append(Panel(one_title(shown), rows, csv_title=one_title(whole)))
         return columns, panels
 
     def _effect_row(
         self, name: Name, group: Sequence[Entry], slots: list[_Slot], sources: list[list[Entry]]
     ) -> Row:
-        untested, cells = is_untested(group, name), []
+        target, cells = is_target(group, name), []
         for slot, entries in zip(slots, sources, strict=True):
-            found = versions(entries, name)
+            found = [entry for entry in entries if name in entry.effects]
             if not found:
                 cells.append(Cell())
             elif slot.corrected:
-                cells.append(self._corrected(found[0], mark_untested=not untested))
+                cells.append(self._corrected(found[0], name, dagger=not target))
             else:
-                cells.append(self._unconditional(found[0]))
-        return Row(self.labels.each(name), tuple(cells), untested)
+                cells.append(self._unconditional(found[0], name))
+        return Row(self.labels.each(name), tuple(cells), target)
 
     def results_in_rows(self) -> Grid:
         """A row for each result; per effect, its two figures and whether it is significant."""
-        families = by_family(self.entries, effect_names(self.entries, self.significant_only))
+        families = by_family(
+            self.entries, effect_names(self.entries, self.significant_only, self.order)
+        )
         names = {name: family for family, own in families.items() for name in own}
         reported = {n for n in names if any(e.corrected for e in versions(self.entries, n))}
         columns = []
@@ -94,10 +99,12 @@ class Layout:
             usual, mark, title = self.labels.headings(
                 [UNCONDITIONAL, "Significant", self.intervals.title]
             )
-            columns.append(self._column((*spanners, usual), corrected=False))
-            columns.append(Column((*spanners, mark)))
+            own = [self._column((*spanners, usual), corrected=False), Column((*spanners, mark))]
             if name in reported:
-                columns.append(self._column((*spanners, title), corrected=True))
+                own.append(self._column((*spanners, title), corrected=True))
+            if family is not None and not needs_title(self.entries, family):
+                own = [replace(each, path=each.path[1:], csv_path=each.path) for each in own]
+            columns += own
 
         def row(entry: Entry) -> Row:
             cells: list[Cell] = []
@@ -105,7 +112,7 @@ class Layout:
                 three = [Cell()] * 3
                 if effect := entry.effects.get(name):
                     mark = Cell.of(_MARKS[effect.status])
-                    three = [self._unconditional(effect), mark, self._corrected(effect)]
+                    three = [self._unconditional(entry, name), mark, self._corrected(entry, name)]
                 cells += three if name in reported else three[:2]
             return Row(self.labels.each(self._inner(entry)), tuple(cells))
 
@@ -126,7 +133,7 @@ class Layout:
             (words.NOT_REPORTED.text in tops, words.UNREPORTED),
             ("" in tops, "Blank cells were not estimated."),
             (
-                any(row.untested for row in rows) or any(top.endswith("†") for top in tops),
+                any(row.is_target for row in rows) or any(top.endswith("†") for top in tops),
                 words.UNTESTED,
             ),
         ]
@@ -167,25 +174,21 @@ class Layout:
         ratio = ("length ratio",) if self.length_ratio else ()
         return Column(path, _FIELDS + ratio + extra if corrected else _FIELDS)
 
-    def _figures(self, estimate: Estimate, std_err: float) -> tuple[Figure, Line, dict[str, float]]:
-        scale = Scale(self.digits, std_err)
-        return (
-            scale.figure(estimate.value),
-            scale.interval(estimate.lower, estimate.upper),
-            dict(zip(_FIELDS, (estimate.value, estimate.lower, estimate.upper), strict=True)),
-        )
+    def _unconditional(self, entry: Entry, name: Name) -> Cell:
+        usual, scale = entry.effects[name].unconditional, entry.scale(name, self.digits, False)
+        lines = (scale.figure(usual.value),), scale.interval(usual.lower, usual.upper)
+        return Cell(lines, dict(zip(_FIELDS, usual, strict=True)))
 
-    def _unconditional(self, effect: Effect) -> Cell:
-        top, bottom, values = self._figures(effect.unconditional, effect.std_err)
-        return Cell(((top,), bottom), values)
-
-    def _corrected(self, effect: Effect, mark_untested: bool = False) -> Cell:
+    def _corrected(self, entry: Entry, name: Name, dagger: bool = False) -> Cell:
+        effect = entry.effects[name]
         status, ratio = effect.status.value, effect.length_ratio
         if effect.corrected is None:
             return Cell(((words.absence_mark(effect),),), {"status": status})
-        top, bottom, values = self._figures(effect.corrected, effect.std_err)
-        if mark_untested and effect.status is Status.UNTESTED:
+        scale = entry.scale(name, self.digits, steady=self.digits is DIGITS)
+        top, bottom = scale.corrected(*effect.corrected)
+        if dagger and effect.is_target:
             top = top.between("", "†")
         if self.length_ratio:
             bottom += (Figure(f"[{format_number(ratio, max(self.digits, 2))}]", ratio),)
+        values = dict(zip(_FIELDS, effect.corrected, strict=True))
         return Cell(((top,), bottom), {**values, "length ratio": ratio, "status": status})

@@ -1,7 +1,7 @@
 """Text in a table: literal unless it is wrapped in `Latex`."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 # Control characters, the line and paragraph separators, and what XML forbids.
@@ -82,6 +82,11 @@ def to_text(value: object) -> Text:
 def phrase(*parts: Text) -> Phrase:
     """Put pieces of text one after another."""
     return Phrase(parts)
+
+
+def one_title(titles: Sequence[Text]) -> Phrase | None:
+    """The title of a panel that stands under others, if there are any."""
+    return join(": ", titles) if titles else None
 
 
 def join(separator: str, parts: Iterable[Text]) -> Phrase:

@@ -9,9 +9,18 @@ from postsel.tables.markup import Text
 
 _HUGE = 1e6
 _MOST_DECIMALS = 6
+# In standard errors. It is twice what reps="auto" aims at, so that its own result passes.
+_NOISE = 0.02
 _USUAL_LEVELS = (0.01, 0.05, 0.1)
 _POWER = re.compile(r"(?<=\d)e([+-]\d+)")
 _STARS = re.compile(r"\*+")
+
+
+class _Default(int):
+    """A default that can be told from the same number, given."""
+
+
+DIGITS = _Default(3)
 
 
 @dataclass(frozen=True)
@@ -54,13 +63,18 @@ def format_number(value: float, digits: int, std_err: float = 1.0) -> str:
     return f"{value:z.{max(digits, _MOST_DECIMALS) if tiny else decimals}f}"
 
 
-def format_bound(value: float, digits: int, std_err: float) -> str:
-    """Print the end of an interval, with the digits that show on which side of zero it is."""
+def format_bound(value: float, digits: int, std_err: float, null: float = 0.0) -> str:
+    """Print the end of an interval, with the digits that show on which side of ``null`` it is."""
     text = format_number(value, digits, std_err)
-    if float(text) or not value:
+    if value == null or (float(text) - null) * math.copysign(1, value - null) > 0:
         return text
-    decimals = -int(f"{value:.0e}".partition("e")[2])
-    return f"{value:.{decimals}f}" if decimals <= _MOST_DECIMALS else f"{value:.0e}"
+    decimals = -int(f"{value - null:.0e}".partition("e")[2])
+    if not null and decimals > _MOST_DECIMALS:
+        return f"{value:.0e}"
+    decimals = max(decimals, digits)
+    while (round(value, decimals) - null) * (value - null) <= 0:
+        decimals += 1
+    return f"{value:.{decimals}f}"
 
 
 def format_pvalue(
@@ -104,10 +118,16 @@ def suitable_digits(std_err: float) -> int:
 
 @dataclass(frozen=True)
 class Scale:
-    """How the figures in the units of one effect are printed."""
+    """How the figures in the units of one effect are printed.
+
+    A bound shows its side of ``null``. ``noise`` is the simulation error of the corrected
+    estimate and of its bounds; the digits that it would change are left out.
+    """
 
     digits: int
     std_err: float
+    null: float = 0.0
+    noise: tuple[float, ...] = (0.0, 0.0, 0.0)
 
     def figure(self, value: float) -> Figure:
         """An estimate or a standard error."""
@@ -115,11 +135,31 @@ class Scale:
 
     def bound(self, value: float) -> Figure:
         """One end of an interval."""
-        return Figure(format_bound(value, self.digits, self.std_err), value)
+        return Figure(format_bound(value, self.digits, self.std_err, self.null), value)
 
     def interval(self, lower: float, upper: float) -> Line:
         """An interval in parentheses."""
         return self.bound(lower).between("(", ","), self.bound(upper).between("", ")")
+
+    def steady(self, error: float) -> "Scale":
+        """The scale without the decimals that a simulation error of this size would change."""
+        if not self.is_noisy(error) or error < 10.0**-_MOST_DECIMALS:
+            return self
+        return Scale(max(-_exponent(min(error, 1.0)) - 1, 0), 1.0, self.null)
+
+    def is_noisy(self, error: float) -> bool:
+        """Whether a simulation error shows in the last digit, and is large enough to matter."""
+        return error > max(self.unit, _NOISE * self.std_err)
+
+    def corrected(self, value: float, lower: float, upper: float) -> tuple[Figure, Line]:
+        """A corrected estimate and its interval."""
+        first, second, third = map(self.steady, self.noise)
+        interval = second.bound(lower).between("(", ","), third.bound(upper).between("", ")")
+        return first.figure(value), interval
+
+    def for_spread(self, sd: float) -> "Scale":
+        """The scale of a mean and ``sd`` beside the effect, which need a decimal fewer."""
+        return Scale(max(self.digits - 1, min(self.digits, 1 - _exponent(sd)), 0), sd)
 
     @property
     def unit(self) -> float:

@@ -5,11 +5,26 @@ from dataclasses import dataclass, replace
 
 from postsel.inference.named import Inference
 from postsel.tables.content import Cell, Column, Content, Panel, Row
-from postsel.tables.entries import Effect, Entry, Status, effect_names, read_entry
+from postsel.tables.entries import (
+    Effect,
+    Entry,
+    Status,
+    effect_names,
+    needs_title,
+    read_entry,
+    sort_order,
+)
 from postsel.tables.markup import Text
 from postsel.tables.notes import check_auto_notes, full, with_notes, words
 from postsel.tables.notes.subject import Subject
-from postsel.tables.numbers import Figure, Scale, format_coverage, format_number, format_pvalue
+from postsel.tables.numbers import (
+    DIGITS,
+    Figure,
+    Scale,
+    format_coverage,
+    format_number,
+    format_pvalue,
+)
 from postsel.tables.options import (
     UNCONDITIONAL,
     IntervalOptions,
@@ -28,12 +43,12 @@ _PVALUES = {"fdr_tsbky": "q", "wald": "joint p"}
 
 
 @dataclass(frozen=True)
-class _Figure:
+class _Field:
     """A column, and how an effect fills its cell."""
 
     spanner: str
     heading: str
-    cell: Callable[[Effect], Cell]
+    cell: Callable[[Effect, Scale], Cell]
     in_csv: bool = True
 
 
@@ -49,8 +64,9 @@ def summary(
     band_alpha: float | None = None,
     shape: str = "equal-tailed",
     significant_only: bool = False,
+    sort: str | None = None,
     length_ratio: bool = False,
-    digits: int = 3,
+    digits: int = DIGITS,
     labels: Relabelling | None = None,
     stub_labels: Wording | Sequence[Wording] | None = None,
     caption: Wording | None = None,
@@ -68,7 +84,7 @@ def summary(
         One minus the confidence level.
     joint : bool
         Whether intervals cover all their effects at once, by Bonferroni's adjustment.
-    unconditional_joint, kind, band_alpha, shape, significant_only, length_ratio
+    unconditional_joint, kind, band_alpha, shape, significant_only, sort, length_ratio
         Which figures to show, as in `summary_col`.
     digits, labels, stub_labels, caption, label, notes, auto_notes
         How to word them, as in `summary_col`.
@@ -80,14 +96,16 @@ def summary(
     intervals = IntervalOptions.checked(alpha, joint, unconditional_joint, kind, band_alpha, shape)
     significant_only = check_flag(significant_only, "significant_only")
     length_ratio = check_flag(length_ratio, "length_ratio")
-    digits, notes_length = check_count(digits, "digits", minimum=0), check_auto_notes(auto_notes)
+    check_count(digits, "digits", minimum=0)
+    notes_length = check_auto_notes(auto_notes)
     entry = read_entry((self.settings.rule,), self, intervals)
     names = Labels(labels, entry.effects, presentation_of(self))
     figures = _figures(entry, intervals, digits, length_ratio)
     panels: dict[Hashable, list[Row]] = {} if entry.n_families else {None: []}
-    for name in effect_names([entry], significant_only):
+    for name in effect_names([entry], significant_only, sort_order(sort, [entry])):
         effect = entry.effects[name]
-        row = Row(names.each(name), tuple(figure.cell(effect) for figure in figures))
+        scale = entry.scale(name, digits, steady=digits is DIGITS)
+        row = Row(names.each(name), tuple(figure.cell(effect, scale) for figure in figures))
         panels.setdefault(words.family_title(effect), []).append(row)
     content = Content(
         stub_headings=stub_headings(stub_labels, entry.level_names, names),
@@ -96,7 +114,11 @@ def summary(
             for f in figures
         ),
         panels=tuple(
-            Panel(None if title is None else names(title), tuple(rows))
+            Panel(
+                names(title) if needs_title([entry], title) else None,
+                tuple(rows),
+                csv_title=None if title is None else names(title),
+            )
             for title, rows in panels.items()
         ),
         facts=_facts(entry, intervals),
@@ -115,14 +137,8 @@ def summary(
 
 def _figures(
     entry: Entry, intervals: IntervalOptions, digits: int, length_ratio: bool
-) -> list[_Figure]:
+) -> list[_Field]:
     settings = entry.result.settings
-
-    def size(value: float, effect: Effect) -> Cell:
-        return Cell.of(Scale(digits, effect.std_err).figure(value))
-
-    def bound(value: float, effect: Effect) -> Cell:
-        return Cell.of(Scale(digits, effect.std_err).bound(value))
 
     def unitless(value: float) -> Cell:
         return Cell.of(Figure(format_number(value, 2), value))
@@ -130,41 +146,44 @@ def _figures(
     def pvalue(value: float, level: float, reps: int | None = None) -> Cell:
         return Cell.of(Figure(format_pvalue(value, digits, reps, [level]), value))
 
-    def adjusted(effect: Effect) -> Cell:
-        if effect.status is Status.UNTESTED or not settings.uses_level:
+    def adjusted(effect: Effect, scale: Scale) -> Cell:
+        if not effect.is_tested or not effect.settings.uses_level:
             return Cell()
-        return pvalue(effect.adjusted_pvalue, settings.level, settings.reps)
+        return pvalue(effect.adjusted_pvalue, effect.settings.level, effect.settings.reps)
 
-    def observations(effect: Effect) -> Cell:
-        return Cell.of(None if effect.nobs is None else Figure.count(effect.nobs))
+    def observations(effect: Effect, scale: Scale) -> Cell:
+        return Cell.of(None if effect.origin.nobs is None else Figure.count(effect.origin.nobs))
 
-    def field(name: str, cell: Callable[[float, Effect], Cell]) -> Callable[[Effect], Cell]:
-        return lambda effect: cell(getattr(effect.corrected, name), effect)
+    def part(number: int) -> Callable[[Effect, Scale], Cell]:
+        def cell(effect: Effect, scale: Scale) -> Cell:
+            assert effect.corrected
+            value, own = effect.corrected[number], scale.steady(scale.noise[number])
+            return Cell.of(own.bound(value) if number else own.figure(value))
 
-    def corrected(heading: str, cell: Callable[[Effect], Cell]) -> _Figure:
-        def where_reported(effect: Effect) -> Cell:
-            return cell(effect) if effect.corrected else Cell.of(words.absence_mark(effect))
+        return cell
 
-        return _Figure(intervals.title, heading, where_reported)
+    def corrected(heading: str, cell: Callable[[Effect, Scale], Cell]) -> _Field:
+        def where_reported(effect: Effect, scale: Scale) -> Cell:
+            return cell(effect, scale) if effect.corrected else Cell.of(words.absence_mark(effect))
+
+        return _Field(intervals.title, heading, where_reported)
 
     figures = [
-        _Figure(UNCONDITIONAL, "coef", lambda e: size(e.unconditional.value, e)),
-        _Figure(UNCONDITIONAL, "std err", lambda e: size(e.std_err, e)),
-        _Figure(UNCONDITIONAL, "lower", lambda e: bound(e.unconditional.lower, e)),
-        _Figure(UNCONDITIONAL, "upper", lambda e: bound(e.unconditional.upper, e)),
-        _Figure("Test", "t", lambda e: unitless(e.tvalue)),
-        _Figure("Test", _PVALUES.get(settings.method, "adj. p"), adjusted),
-        corrected("coef", field("value", size)),
-        corrected("lower", field("lower", bound)),
-        corrected("upper", field("upper", bound)),
+        _Field(UNCONDITIONAL, "coef", lambda e, s: Cell.of(s.figure(e.unconditional.value))),
+        _Field(UNCONDITIONAL, "std err", lambda e, s: Cell.of(s.figure(e.std_err))),
+        _Field(UNCONDITIONAL, "lower", lambda e, s: Cell.of(s.bound(e.unconditional.lower))),
+        _Field(UNCONDITIONAL, "upper", lambda e, s: Cell.of(s.bound(e.unconditional.upper))),
+        _Field("Test", "t", lambda e, _: unitless(e.tvalue)),
+        _Field("Test", _PVALUES.get(settings.method, "adj. p"), adjusted),
+        *(corrected(name, part(number)) for number, name in enumerate(["coef", "lower", "upper"])),
     ]
     if intervals.kind == "conditional":
-        figures.append(corrected("p", lambda e: pvalue(e.conditional_pvalue, intervals.alpha)))
+        figures.append(corrected("p", lambda e, _: pvalue(e.conditional_pvalue, intervals.alpha)))
     if length_ratio:
-        figures.append(corrected("ratio", lambda e: unitless(e.length_ratio)))
-    if len({effect.nobs for effect in entry.effects.values()} - {None}) > 1:
+        figures.append(corrected("ratio", lambda e, _: unitless(e.length_ratio)))
+    if len({effect.origin.nobs for effect in entry.effects.values()} - {None}) > 1:
         # Programs read the CSV by position, so its columns do not depend on the samples.
-        figures.append(_Figure("", "N", observations, in_csv=False))
+        figures.append(_Field("", "N", observations, in_csv=False))
     return figures
 
 
@@ -206,7 +225,7 @@ def _marks(
     blank = {effect.status for effect in entry.effects.values() if not effect.corrected}
     marks: list[Text] = []
     if entry.result.settings.method == "fdr_tsbky":
-        marks.append("q is the sharpened q-value.")
+        marks.append(words.Q_VALUE)
     if Status.INSIGNIFICANT in blank:
         marks.append(words.OMITTED if significant_only else words.DASH)
     if blank - {Status.INSIGNIFICANT}:

@@ -59,12 +59,13 @@ class Table:
 
         Parameters
         ----------
-        environment : {"table", "tabular", "longtable"}
-            A float with caption and notes; the bare ``tabular``, with the notes as comments; or
-            a table that breaks across pages, which also needs the longtable package.
+        environment : {"table", "sidewaystable", "tabular", "longtable"}
+            A float with caption and notes; the same turned on its side, which also needs the
+            rotating package; the bare ``tabular``, with the notes as comments; or a table that
+            breaks across pages, which also needs the longtable package.
         size : {"footnotesize", "normalsize", "small", "scriptsize", "tiny"}
             The font size. A bare ``tabular`` takes that of its surroundings, unless it would
-            then be too wide.
+            then be too wide. A table built with ``one_line`` defaults to ``scriptsize`` if it must.
         text_width : float
             The width of your text in inches. The default is that between margins of one inch.
         """

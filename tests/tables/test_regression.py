@@ -124,7 +124,7 @@ def test_a_gap_in_another_coefficient_is_not_put_in_the_treatments_row():
 
 def test_families_of_outcomes_give_spanners_and_families_of_rows_panels():
     result = trial.model(families=trial.FAMILIES).fit()
-    assert rows_of(regression_table(result))[0][1:] == ["Work", "Work", "School"]
+    assert rows_of(regression_table(result))[0][1:] == ["Work", "Work", ""]
     turned = csv_frame(regression_table(result, transpose=True), stubs=2)
     assert list(turned.index) == [(f, n) for f, names in trial.FAMILIES.items() for n in names]
     arms = {arm.title(): [(name, arm) for name in NAMES] for arm in ("cash", "training")}

@@ -9,7 +9,7 @@ from postsel.tables.markup import Text, in_full, join
 
 def render(content: Content, notes: bool = True) -> str:
     """The table as CSV, followed by its caption, facts and notes unless ``notes`` is false."""
-    panelled = any(panel.title is not None for panel in content.panels)
+    panelled = any((panel.csv_title or panel.title) is not None for panel in content.panels)
     header = [inert(heading) for heading in content.stub_headings]
     if panelled:
         header.insert(0, "Panel")
@@ -24,7 +24,7 @@ def render(content: Content, notes: bool = True) -> str:
     rows: list[list[str] | list[float | str]] = [header]
     for panel in content.panels:
         for row in panel.rows:
-            labels = [panel.title or "", *row.stubs] if panelled else row.stubs
+            labels = [panel.csv_title or panel.title or "", *row.stubs] if panelled else row.stubs
             values = [row.cells[i].values.get(field, "") for i, field in fields]
             rows.append([inert(x) if isinstance(x, Text) else x for x in (*labels, *values)])
     remarks = [content.caption] if content.caption else []

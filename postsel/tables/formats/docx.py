@@ -72,7 +72,7 @@ def render(content: Content) -> bytes:
             break
     else:
         remedy = content.narrower or "shorten its labels, or split it"
-        warn(f"The Word table is too wide even for a landscape page. To make it fit, {remedy}.")
+        warn("The Word table is too wide even for a landscape page. To make it fit, ", remedy, ".")
     least = text_width * (0.8 if content.facts else 0.6)
     stretch = min(max(1.1 * sum(widths), least), text_width) / sum(widths)
     widths = [width * stretch for width in widths]
@@ -136,7 +136,7 @@ def _body(content: Content, panel: Panel) -> list[_Row]:
     rows, titled = [], panel.title is not None
     if panel.title is not None:
         rows.append(_Row([_Cell([panel.title], width=content.n_columns, bold=True)], space=6))
-    aligns, spaced = content.aligns[len(content.stub_headings) :], panel.spaced
+    aligns, spaced = content.aligns[len(content.stub_headings) :], content.is_spaced(panel)
     for block in panel.blocks():
         indents = [8 * titled] + [0] * (len(block.stubs) - 1)
         indents[-1] += 8 * block.captioned

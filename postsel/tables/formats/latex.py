@@ -1,8 +1,12 @@
 """LaTeX that needs only booktabs, and longtable when asked."""
 
 import numbers
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from itertools import zip_longest
 
+from postsel.errors import Argument, Message
 from postsel.tables.content import Content, Panel, Span
 from postsel.tables.formats.latex_escape import escape
 from postsel.tables.formats.latex_page import (
@@ -16,7 +20,7 @@ from postsel.tables.formats.latex_page import (
 )
 from postsel.tables.formats.sheet import Sheet, needs_balance
 from postsel.tables.markup import join
-from postsel.tables.numbers import Typography
+from postsel.tables.numbers import Line, Typography
 from postsel.util.checks import check_choice
 
 _BOLD = 1.17  # how much wider than roman
@@ -30,6 +34,8 @@ _SIGNS = Typography(
     stars=r"\rlap{$^{%s}$}",
     literal=escape,
 )
+# Stars and daggers take room where another figure follows them.
+_INLINE = replace(_SIGNS, dagger=r"$^\dagger$", stars=r"$^{%s}$")
 
 
 def render(
@@ -39,26 +45,34 @@ def render(
     text_width: float = TEXT_WIDTH,
 ) -> str:
     """The table as a float, a bare tabular or a longtable."""
-    environments = {"table": _float, "tabular": _bare, "longtable": _longtable}
-    build = environments[check_choice(environment, "environment", environments)]
+    environments: dict[str, Callable[[Page], list[str]]] = {
+        "table": _float,
+        "sidewaystable": partial(_float, name="sidewaystable", placement=""),
+        "tabular": _bare,
+        "longtable": _longtable,
+    }
+    environment = check_choice(environment, "environment", environments)
     if not isinstance(text_width, numbers.Real) or not 1 < text_width < 50:
-        raise ValueError(f"text_width is in inches, such as {TEXT_WIDTH}; got {text_width!r}.")
-    page = Page.fitted(content, check_choice(size, "size", SIZES), text_width)
+        problem = f" is in inches, such as {TEXT_WIDTH}; got {text_width!r}."
+        raise ValueError(Message(Argument("text_width"), problem))
+    size = check_choice(size, "size", SIZES)
+    page = Page.fitted(content, size, text_width, sideways=environment == "sidewaystable")
     page.check_width(content)
-    return "\n".join(build(page)) + "\n"
+    if environment in ("table", "sidewaystable"):
+        page.check_height(content)
+    return "\n".join(environments[environment](page)) + "\n"
 
 
 def _padding(page: Page) -> str:
     return rf"\setlength{{\tabcolsep}}{{{page.sheet.gap / 2:g}em}}"
 
 
-def _float(page: Page) -> list[str]:
-    page.check_height()
+def _float(page: Page, name: str = "table", placement: str = "[htbp]") -> list[str]:
     content = page.sheet.content
     least = rf"{LEAST_SHARE}\linewidth"
     # Measuring the tabular gives the notes its width.
     return [
-        r"\begin{table}[htbp]",
+        rf"\begin{{{name}}}{placement}",
         r"\centering",
         *([_caption(content), r"\smallskip"] if content.caption else []),
         rf"\{page.size}{_padding(page)}",
@@ -69,7 +83,7 @@ def _float(page: Page) -> list[str]:
         r"\centerline{\usebox0}",
         *([r"\par\smallskip", _notes(content)] if content.notes else []),
         r"\end{minipage}",
-        r"\end{table}",
+        rf"\end{{{name}}}",
     ]
 
 
@@ -198,7 +212,7 @@ def _body(page: Page, breakable: bool) -> list[str]:
 
 def _rows(sheet: Sheet, panel: Panel, breakable: bool) -> list[str]:
     lines: list[str] = []
-    spaced = panel.spaced
+    spaced = sheet.content.is_spaced(panel)
     # After a page break, a row must still say what it is.
     for row in sheet.rows(panel, repeat=breakable):
         if lines and spaced:
@@ -206,12 +220,14 @@ def _rows(sheet: Sheet, panel: Panel, breakable: bool) -> list[str]:
         for line in row:
             labels = [r"\quad " * stub.indent + escape(stub.text) for stub in line.stubs]
             keep_with_next = "*" if breakable and line is not row[-1] else ""
-            figures = [
-                _SIGNS.line(cell) + r"\phantom{$-$}" * needs_balance(sheet.content, cell)
-                for cell in line.cells
-            ]
+            figures = [_cell(sheet.content, cell) for cell in line.cells]
             lines.append(_line([*labels, *figures]) + keep_with_next)
     return lines
+
+
+def _cell(content: Content, line: Line) -> str:
+    text = (_INLINE if len(line) > 1 else _SIGNS).line(line)
+    return text + r"\phantom{$-$}" if needs_balance(content, line) else text
 
 
 def _line(cells: list[str]) -> str:

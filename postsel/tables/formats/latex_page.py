@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass, replace
 from itertools import product
 
-from postsel.errors import warn
+from postsel.errors import Argument, Message, warn
 from postsel.tables.content import Content
 from postsel.tables.formats.metrics import ems
 from postsel.tables.formats.sheet import Measure, Sheet, arrangements, needs_balance, wrap_text
 from postsel.tables.markup import Text, join
+from postsel.tables.presentation import Presentation
 
 # In a 12pt article: the points in one em of `ems` (small cuts are wider), and between lines.
 SIZES = {
@@ -23,8 +24,7 @@ FACT_NAME = 7.5  # ems
 LEAST_SHARE = 0.6  # of the text's width that the notes take
 ROW_SPACE, PANEL_SPACE = 0.4, 0.9  # ems
 _INCH = 72.27
-_TEXT_HEIGHT = 9 * _INCH
-_LANDSCAPE = 9
+_TEXT_HEIGHT = 9  # inches
 _A4 = 0.96  # the share of the text width that is left on A4 paper
 # In order of preference: the ems between columns, and the share of the text's width.
 _SETTINGS = ((1.0, _A4), (0.8, _A4), (0.6, _A4), (0.6, 1.0))
@@ -45,23 +45,33 @@ class Page:
     sheet: Sheet
     size: str
     text_width: float
+    text_height: float = _TEXT_HEIGHT
 
     @classmethod
-    def fitted(cls, content: Content, size: str, text_width: float = TEXT_WIDTH) -> "Page":
+    def fitted(
+        cls, content: Content, size: str, text_width: float = TEXT_WIDTH, sideways: bool = False
+    ) -> "Page":
         """Break labels, and then close up the columns, as far as the width requires."""
-        limit = text_width * _INCH / SIZES[size][0]
+        room = (
+            (_TEXT_HEIGHT, min(text_width, TEXT_WIDTH)) if sideways else (text_width, _TEXT_HEIGHT)
+        )
+        limit = room[0] * _INCH / SIZES[size][0]
         forms = [Sheet.of(form, _measure(content), indent=1.0) for form in arrangements(content)]
         if content.numbered:
             sheet = forms[0].within(math.inf, _AIRY)
             if sheet.width <= _A4 * limit:
                 spare = max(LEAST_SHARE * limit - sheet.width, 0) / (content.n_columns - 1)
                 gap = round(min(_AIRY + spare, _WIDEST_GAP), 1)
-                return cls(replace(sheet, gap=gap), size, text_width)
+                return cls(replace(sheet, gap=gap), size, *room)
+        tall = []
         for least, form, (gap, share) in product((_SHORT_HEADING, 0), forms, _SETTINGS):
-            sheet = form.within(share * limit, gap, least)
-            if sheet.width <= share * limit:
-                break
-        return cls(sheet, size, text_width)
+            page = cls(form.within(share * limit, gap, least), size, *room)
+            if page.sheet.width <= share * limit:
+                # Many rows of one line are better closed up than broken, to stay on their page.
+                if not content.one_line or page.spare_lines >= 0:
+                    return page
+                tall.append(page)
+        return max(tall, key=lambda each: each.spare_lines, default=page)
 
     @property
     def inches(self) -> float:
@@ -96,17 +106,22 @@ class Page:
             return
         smaller = list(SIZES)[list(SIZES).index(self.size) + 1 : -1]
         enough = [size for size in smaller if Page.fitted(content, size, self.text_width).fits]
-        remedies = [f'pass size="{size}"' for size in enough[:1]]
-        for size in [self.size, *smaller] * (self.text_width < _LANDSCAPE):
-            if Page.fitted(content, size, _LANDSCAPE).fits:
-                font = f', size="{size}"' * (size != self.size)
-                remedies.append(f"pass text_width={_LANDSCAPE}{font} and use a landscape page")
+        remedies = [Message("pass ", _size(size)) for size in enough[:1]]
+        for size in [self.size, *smaller] if self.text_width < _TEXT_HEIGHT else []:
+            if Page.fitted(content, size, _TEXT_HEIGHT).fits:
+                font = Message(", ", _size(size)) if size != self.size else ""
+                wide = Argument("text_width", _TEXT_HEIGHT)
+                remedies.append(Message("pass ", wide, font, " and use a landscape page"))
                 break
-        remedies += [content.narrower] * bool(content.narrower)
-        advice = "; or ".join(remedies or ["shorten its labels, or split it"])
+        remedies += self._turned(content)
+        if content.narrower:
+            remedies.append(Message(content.narrower))
+        advice = [piece for remedy in remedies for piece in ("; or ", remedy)][1:]
         warn(
             f"The LaTeX table is {math.ceil(10 * self.inches) / 10} inches wide in a 12pt article, "
-            f"and the text {self.text_width:g}. To make it fit, {advice}."
+            f"and the text {self.text_width:g}. To make it fit, ",
+            *(advice or ["shorten its labels, or split it"]),
+            ".",
         )
 
     @property
@@ -118,20 +133,44 @@ class Page:
         for panel in content.panels:
             rows = list(sheet.rows(panel))
             body += sum(map(len, rows))
-            space += ROW_SPACE * (len(rows) - 1) * panel.spaced
+            space += ROW_SPACE * (len(rows) - 1) if content.is_spaced(panel) else 0
         width = max(sheet.width, LEAST_SHARE * self.text_width * _INCH / em)
         others: float = len(self.facts()) + len(sheet.heading_lines())
         others += sum(len(lines) + 0.4 for lines in sheet.spanner_rows())
         others += sum(panel.title is not None for panel in content.panels)
         others += 2 * bool(content.caption)
         others += math.ceil(ems((join(" ", content.notes),)) / width)
-        return (_TEXT_HEIGHT - space * em) / leading - body - others
+        return (self.text_height * _INCH - space * em) / leading - body - others
 
-    def check_height(self) -> None:
+    def check_height(self, content: Content) -> None:
         """Warn of a float that is taller than the page."""
         if self.spare_lines < 0:
             warn(
                 f"The table has {self.sheet.content.height} lines of figures, and a float loses "
-                'those that run off the page. Pass environment="longtable", which needs the '
-                "longtable package."
+                "those that run off the page. Pass ",
+                Argument("environment", "longtable", python='environment="longtable"'),
+                ", which needs the longtable package",
+                *(Message("; or ", remedy) for remedy in self._turned(content)),
+                ".",
             )
+
+    def _turned(self, content: Content) -> list[Message]:
+        """The advice to turn the table on its side, if it then fits its page."""
+        page = Page.fitted(content, self.size, sideways=True)
+        if not content.one_line or not page.fits or page.spare_lines < 0:
+            return []
+        sideways = Argument("environment", "sidewaystable", python='environment="sidewaystable"')
+        return [Message("pass ", sideways, ", which needs the rotating package")]
+
+
+def _size(size: str) -> Argument:
+    return Argument("size", size, python=f'size="{size}"')
+
+
+def smallest_size(content: Content, presentation: Presentation) -> str:
+    """The usual font size, or the next smaller if that alone keeps the rows whole on one page."""
+    width = presentation.options.get("text_width")
+    room = width if isinstance(width, int | float) and width > 1 else TEXT_WIDTH
+    sideways = presentation.options.get("environment") == "sidewaystable"
+    page = Page.fitted(content, "footnotesize", room, sideways)
+    return "footnotesize" if page.fits and page.spare_lines >= 0 else "scriptsize"

@@ -31,6 +31,7 @@ _CHARACTERS = {
 }
 _WIDTHS = {char: width / 36 for width, chars in _CHARACTERS.items() for char in chars}
 _RELATION_SPACE = 10 / 18
+_MARK = 0.45  # a raised star or dagger
 _RAISED = 0.8
 _POWER = re.compile(r"e\+?(-?)0*(\d+)")
 
@@ -75,4 +76,6 @@ def _item(item: Figure | Text) -> float:
 
 def ems(line: Line) -> float:
     """The width of one line. Kerning makes it slightly less."""
-    return sum(map(_item, line)) + _WIDTHS[" "] * max(len(line) - 1, 0)
+    inner = (item.text for item in line[:-1] if isinstance(item, Figure))
+    marks = sum(len(text) - len(text.rstrip("*†")) for text in inner)
+    return sum(map(_item, line)) + _MARK * marks + _WIDTHS[" "] * max(len(line) - 1, 0)

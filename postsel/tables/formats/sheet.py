@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import groupby, zip_longest
 
-from postsel.tables.content import Content, Panel, Row, Span
+from postsel.tables.content import Cell, Content, Panel, Row, Span
 from postsel.tables.markup import Latex, Phrase, Text, join, phrase
 from postsel.tables.numbers import Figure, Line
 
@@ -85,7 +85,26 @@ def needs_balance(content: Content, line: Line) -> bool:
 def arrangements(content: Content) -> list[Content]:
     """A table, and the narrower forms that it has, in order of preference."""
     forms = [content, *([_with_titles(content)] if len(content.stub_headings) > 1 else [])]
+    if any(column.folds_by for column in content.columns):
+        forms += [_folded(form) for form in forms]
     return [*forms, *(broken for form in forms if (broken := _broken(form)) != form)]
+
+
+def _folded(content: Content) -> Content:
+    """The table without the columns that fold, whose cells are on a second line of their rows."""
+    columns = content.columns
+    moved = {i - column.folds_by: i for i, column in enumerate(columns) if column.folds_by}
+    kept = [i for i, column in enumerate(columns) if not column.folds_by]
+
+    def folded(row: Row) -> Row:
+        below = {i: row.cells[source].line(0) for i, source in moved.items()}
+        if not any(below.values()):
+            return replace(row, cells=tuple(row.cells[i] for i in kept))
+        cells = (Cell((row.cells[i].line(0), below.get(i, ()))) for i in kept)
+        return replace(row, cells=tuple(cells), captions=(columns[max(moved.values())].path[-1],))
+
+    panels = (replace(panel, rows=tuple(map(folded, panel.rows))) for panel in content.panels)
+    return replace(content, columns=tuple(columns[i] for i in kept), panels=tuple(panels))
 
 
 def _broken(content: Content) -> Content:

@@ -14,7 +14,7 @@ from postsel.tables.numbers import Line, plain
 
 _GAP = 2
 _SUMMARY_WIDTH = 78  # that of a statsmodels summary
-_TERMINAL_WIDTH = 100
+_TERMINAL_WIDTH, _WIDE_TERMINAL = 100, 160
 _ALIGNS = {"left": "<", "center": "^", "right": ">"}
 
 
@@ -39,10 +39,13 @@ def render(content: Content) -> str:
     for number, panel in enumerate(content.panels):
         if panel.footer:
             lines.append("-" * total)
-        elif panel.title is not None:
-            lines += [""] * bool(number) + [str(panel.title)]
+        elif number and (panel.title is not None or content.panels[number - 1].title is not None):
+            lines.append("")
+        if panel.title is not None:
+            lines.append(str(panel.title))
         for position, body in enumerate(sheet.rows(panel)):
-            lines += [""] * (position > 0 and content.numbered and len(body) > 1)
+            if position and len(body) > 1 and content.numbered and not content.one_line:
+                lines.append("")
             for line in body:
                 labels = ["  " * stub.indent + str(stub.text) for stub in line.stubs]
                 lines.append(across([*labels, *(_figures(content, cell) for cell in line.cells)]))
@@ -64,6 +67,8 @@ def _figures(content: Content, line: Line) -> str:
 def _fitted(content: Content) -> Sheet:
     # A regression table has headings as long as variables' labels, so it alone breaks them.
     limit = _TERMINAL_WIDTH if content.numbered else math.inf
+    if content.one_line:
+        limit = _WIDE_TERMINAL
     for form in arrangements(content):
         sheet = Sheet.of(form, lambda line: _width(_figures(content, line)), indent=2)
         sheet = sheet.within(limit, _GAP, least=8)

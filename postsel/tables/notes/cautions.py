@@ -4,7 +4,6 @@ import math
 from functools import partial
 from typing import NamedTuple
 
-from postsel.effects.naming import parts
 from postsel.errors import DIAGNOSTICS, SIMULATION_ERROR, Argument, Message
 from postsel.inference.intervals.hybrid import collapsed_length
 from postsel.tables.entries import Entry, Name, Status
@@ -13,8 +12,6 @@ from postsel.tables.notes.subject import Subject
 
 WIDE_RATIO = 3.0
 _SHORTEST = Argument("shape", "shortest", python='shape="shortest"')
-# In standard errors. It is twice what reps="auto" aims at, so that its own result passes.
-_NOISE = 0.02
 _SWAMPED = 0.5  # standard errors, from which more than the last digits are noise
 
 
@@ -60,16 +57,9 @@ def simulation_noise(subject: Subject) -> Caution:
     """Corrected figures whose printed digits another seed would change."""
 
     def sentence(entry: Entry) -> Text | None:
-        if entry.result.settings.reps is None or not entry.reported:
-            return None
-        frame = entry.result.simulation_error(**subject.intervals.arguments)
-        largest = frame[["estimate", "lower", "upper"]].max(axis=1)
-        errors = dict(zip(map(parts, frame.index), largest, strict=True))
-        noisy = {
-            name: error / entry.effects[name].std_err
-            for name, error in errors.items()
-            if error > max(subject.scale(entry, name).unit, _NOISE * entry.effects[name].std_err)
-        }
+        errors = {name: max(own) for name, own in entry.noise.items()}
+        scales = {name: subject.scale(entry, name) for name in errors}
+        noisy = {n: e / scales[n].std_err for n, e in errors.items() if scales[n].is_noisy(e)}
         if not noisy:
             return None
         # Several effects may be in different units.
@@ -78,7 +68,13 @@ def simulation_noise(subject: Subject) -> Caution:
         size = f"{worst:,.12g}" if alone else f"up to {worst:,.12g} s.e."
         size = size if math.isfinite(worst) else "unbounded"
         which = subject.effects(list(noisy), most=1)
+        # Whole numbers are never cut, so a large error leaves noise in print.
+        is_cut = all(
+            any(scales[name].noise) and scales[name].steady(errors[name]).unit >= errors[name]
+            for name in noisy
+        )
         part = "Corrected figures" if max(noisy.values()) > _SWAMPED else "Last digits"
+        part = "Omitted digits" if is_cut else part
         return phrase(f"{part} for ", which, f" are simulation noise (error {size}).")
 
     notes = subject.by_result(sentence)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from postsel.errors import plural
 from postsel.tables.collection import sidedness
 from postsel.tables.entries import Entry, group_by
 from postsel.tables.markup import Text, join, phrase
@@ -13,7 +14,7 @@ _DIRECTIONS = {"greater": "a positive effect", "less": "a negative effect"}
 
 
 def _family(entry: Entry) -> str:
-    size = words.counted(len(entry.result.selected), "effect")
+    size = plural(len(entry.result.selected), "effect")
     return size + f" in {entry.n_families} families, each tested apart" * (entry.n_families > 1)
 
 
@@ -73,7 +74,7 @@ def unconditional(subject: Subject) -> list[Text]:
     def sentence(entry: Entry) -> str:
         adjustment = "pointwise"
         if subject.intervals.unconditional_joint:
-            adjustment = f"Bonferroni-adjusted for {words.counted(len(entry.effects), 'effect')}"
+            adjustment = f"Bonferroni-adjusted for {plural(len(entry.effects), 'effect')}"
         return f"Unconditional {coverage} intervals are {adjustment} and ignore the selection."
 
     return subject.by_result(sentence)

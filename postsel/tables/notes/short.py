@@ -1,10 +1,10 @@
 """The default notes: the few sentences that an author would write."""
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum, auto
 
+from postsel.errors import plural
 from postsel.inference.settings import Settings
 from postsel.tables.collection import sidedness
 from postsel.tables.entries import Entry
@@ -18,12 +18,6 @@ _EVENTS = {
     "superset": "that at least these effects, taken as fixed, are significant",
     "individual": "that the effect is significant",
     "listed": "that the effects shown, taken as fixed, are significant",
-}
-_COVARIANCES = {
-    ", with robust correlations between fits": "",
-    "heteroskedasticity-robust": "robust",
-    "independent estimates": "",
-    "as supplied": "",
 }
 
 
@@ -47,21 +41,22 @@ def _sentence(*parts: Text) -> Text:
 
 def standard_errors(subject: Subject, counted: bool = True) -> Text:
     """The kind of standard errors, if known. Clusters are ``counted`` unless the table does it."""
+    return _either(subject, lambda entry: entry.covariance.worded(brief=True, counted=counted))
 
-    def kind(entry: Entry) -> str:
-        text = entry.result.settings.covariance
-        for long, brief in _COVARIANCES.items():
-            text = text.replace(long, brief)
-        return text if counted else re.sub(r" \([\d, and]+ clusters\)$", "", text)
 
-    return _either(subject, kind)
+def is_adjective(subject: Subject) -> bool:
+    """Whether the one kind of standard errors can stand before them, as "robust" can."""
+    estimators = {each for entry in subject.entries for each in entry.covariance.estimators}
+    names = {(each.names, each.lags) for each in estimators}
+    plain = all(each.kinds in (("robust",), ("classical",), ("kernel",)) for each in estimators)
+    return plain and len(names) == 1 and all(e.covariance.estimators for e in subject.entries)
 
 
 def independence(subject: Subject) -> list[Text]:
     """That standard errors were given without a covariance, which is an assumption."""
 
     def sentence(entry: Entry) -> str | None:
-        assumed = entry.result.settings.covariance == "independent estimates"
+        assumed = entry.covariance.assumed_independent
         return "Estimates are taken as independent." if assumed and len(entry.effects) > 1 else None
 
     return subject.by_result(sentence)
@@ -96,7 +91,7 @@ def _scope(entry: Entry) -> str | None:
         return None
     if entry.n_families > 1:
         return "within each family"
-    return f"for {words.counted(len(entry.result.selected), 'effect')}"
+    return f"for {plural(len(entry.result.selected), 'effect')}"
 
 
 def _adjustment(entry: Entry) -> str:
@@ -115,7 +110,7 @@ def test(subject: Subject, brevity: Brevity) -> Text:
     if all(words.is_joint_test(entry.result.settings) for entry in entries):
 
         def tested(entry: Entry) -> str:
-            size = words.counted(len(entry.result.selected), "effect")
+            size = plural(len(entry.result.selected), "effect")
             return "each family" if entry.n_families > 1 else size
 
         return _sentence("The joint test is a Wald test of", _either(subject, tested), level)

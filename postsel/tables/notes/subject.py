@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from postsel.tables.entries import Entry, Name, group_by
 from postsel.tables.markup import Phrase, Text, join, phrase
-from postsel.tables.numbers import Scale
+from postsel.tables.numbers import DIGITS, Scale
 from postsel.tables.options import IntervalOptions, Labels
 
 
@@ -33,7 +33,7 @@ class Subject:
         """For a table that has one number of decimals, and the kind's own title."""
 
         def scale(entry: Entry, name: Name) -> Scale:
-            return Scale(digits, entry.effects[name].std_err)
+            return entry.scale(name, digits, steady=digits is DIGITS)
 
         return cls(entries, intervals, labels, intervals.title, scale)
 

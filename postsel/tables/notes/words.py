@@ -19,14 +19,11 @@ EVENTS = {
 STUDENT_PIVOT = "small-sample Student pivot"
 NOT_SIGNIFICANT, NOT_REPORTED = Figure("-"), Figure("n.r.")
 UNTESTED = phrase(DAGGER, "Not tested.")
+SHARPENED = "sharpened q-value"
+Q_VALUE = f"q is the {SHARPENED}."
 DASH = "A dash means not significant."
 OMITTED = "Insignificant effects are omitted."
 UNREPORTED = f"{NOT_REPORTED.text}: significant, but not listed for reporting."
-
-
-def counted(number: int, noun: str) -> str:
-    """A number with its noun, such as "1 effect" or "48 effects"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def capitalized(text: str) -> str:
@@ -41,7 +38,7 @@ def absence_mark(effect: Effect) -> Figure:
 
 def family_title(effect: Effect) -> Hashable:
     """The title of an effect's panel: its family, that of the targets, or None."""
-    return TARGETS if effect.status is Status.UNTESTED else effect.family
+    return TARGETS if effect.is_target else effect.family
 
 
 def is_joint_test(settings: Settings) -> bool:
@@ -73,7 +70,7 @@ def describe_critical_values(settings: Settings) -> str | None:
 
 def describe_pvalues(settings: Settings) -> str:
     """What the rule's adjusted p-values are called."""
-    special = {"none": "p-value", "fdr_tsbky": "sharpened q-value", "wald": "joint p-value"}
+    special = {"none": "p-value", "fdr_tsbky": SHARPENED, "wald": "joint p-value"}
     return special.get(settings.method, "adjusted p-value")
 
 

@@ -1,20 +1,18 @@
 """The main table of a paper: a column for each fit, and a row for each coefficient."""
 
-import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from postsel.effects.origin import Origin
-from postsel.inference.named import Inference, origins
+from postsel.errors import Argument, Message
+from postsel.inference.named import Inference
 from postsel.tables.collection import check_result
 from postsel.tables.content import Content
-from postsel.tables.entries import Entry, Name, Status, read_entry
-from postsel.tables.formats.latex_page import Page
-from postsel.tables.markup import Latex, Text, phrase
+from postsel.tables.entries import Entry, Name, Status, read_entry, sort_order
+from postsel.tables.formats.latex_page import Page, smallest_size
+from postsel.tables.markup import Latex, Text, join, phrase
 from postsel.tables.notes import check_auto_notes, short, with_notes, words
 from postsel.tables.notes.subject import Subject
-from postsel.tables.numbers import Figure, Scale
 from postsel.tables.options import (
     IntervalOptions,
     Labels,
@@ -23,10 +21,19 @@ from postsel.tables.options import (
     annotate,
     stub_headings,
 )
-from postsel.tables.placement import Place, places
+from postsel.tables.placement import Position, by_specification, in_shared_families, positions
 from postsel.tables.presentation import presentation_of, presented
-from postsel.tables.regression import cells
+from postsel.tables.regression.cells import ALL_LINES, CORRECTED, LINES, CellStyle, check_subset
 from postsel.tables.regression.grid import Grid
+from postsel.tables.regression.items import read_items, significant, sole_rows
+from postsel.tables.regression.statistics import (
+    FOOTER,
+    GROUPS,
+    HEADINGS,
+    Statistic,
+    statistics,
+    where_zero,
+)
 from postsel.tables.table import Table
 from postsel.util.checks import check_flag
 from postsel.util.habits import with_pointers
@@ -37,18 +44,23 @@ _NOTE_LINES = 6  # left free on the page for the caption and the notes
 @with_pointers
 @presented
 def regression_table(
-    result: Inference,
+    result: Inference | Mapping[Hashable, Inference],
     alpha: float = 0.05,
     joint: bool = False,
     *,
     kind: str = "conditional",
     band_alpha: float | None = None,
     shape: str = "equal-tailed",
-    lines: Sequence[str] = cells.LINES,
+    one_line: bool = False,
+    specifications: Sequence[Hashable] | None = None,
+    lines: Sequence[str] = LINES,
     stars: bool | Sequence[float] = False,
-    footer: Sequence[str] = cells.FOOTER,
+    stars_from: str = "adjusted",
+    footer: Sequence[str] = FOOTER,
     extra_rows: Mapping[Any, Any] | None = None,
     transpose: bool | None = None,
+    significant_only: bool = False,
+    sort: str | None = None,
     digits: int | Mapping[Any, int] | None = None,
     labels: Relabelling | None = None,
     stub_labels: Wording | Sequence[Wording] | None = None,
@@ -64,27 +76,43 @@ def regression_table(
 
     Parameters
     ----------
-    result : PostSelectionResults
-        What `PostSelection.fit` returns.
+    result : PostSelectionResults, or a dict of them
+        What `PostSelection.fit` returns. A dict's keys title specifications, which stand side by
+        side and share their rows.
     alpha, joint, kind, band_alpha, shape
         The corrected intervals, as in `summary_col`.
+    one_line : bool
+        Whether each outcome has one line, as in medical journals: the groups' means (SD), and for
+        each effect its estimate (interval), p-values and corrected figures.
+    specifications : list, optional
+        The levels of the fits' labels that are specifications: ``["ITT", "LATE"]`` for labels such
+        as ``("income", "ITT")``.
     lines : list of str
-        What a cell shows, of ``estimate``, ``se``, ``p`` (adjusted), ``corrected`` and
-        ``interval``. Insignificant effects have only the first three.
+        What a cell shows, of ``estimate``, ``se``, ``usual interval``, ``unadjusted p``, ``p``
+        (adjusted), ``corrected`` and ``interval`` (corrected). Insignificant effects lack the last
+        two. Under ``one_line`` the default is all but ``se``.
     stars : bool or list of float
-        Whether to star adjusted p-values of at most 0.1, 0.05 and 0.01; or your own levels.
+        Whether to star p-values of at most 0.1, 0.05 and 0.01; or your own levels.
+    stars_from : {"adjusted", "unadjusted"}
+        The p-values that the stars follow. ``unadjusted`` also turns stars on.
     footer : list of str
-        Which of ``observations``, ``clusters`` and ``control mean`` to show, where they are known.
-        The last is the outcome's mean in the rows where every tested regressor is zero; a
-        fit with a coefficient among the targets has none.
+        What to show of each fit, where it is known: ``observations``, ``clusters``, ``treated
+        mean``, ``treated sd``, ``control mean``, ``control sd`` and ``first-stage f``. Under
+        ``one_line`` the default has both groups' means and standard deviations. Where the control
+        group is neither declared nor evident, the heading says which rows are averaged.
     extra_rows : dict, optional
         Your own rows of the footer, by heading. Each is one value, a list in the order in which
         the fits were given, or a dict from fit label.
     transpose : bool, optional
         Whether the fits are the rows. By default they are if they would not fit across a page.
+    significant_only : bool
+        Whether to omit the rows and the columns in which all was tested and nothing is significant.
+    sort : str, optional
+        As in `summary_col`, for the rows; or for the columns, if there is one row.
     digits : int or dict, optional
-        Decimals, for all fits or by fit label. The default suits each fit's standard errors.
-    labels : dict, optional
+        Decimals, for all fits or by fit label. The default suits each fit's standard errors, and
+        leaves out the digits of corrected figures that another seed would change.
+    labels : dict or function, optional
         Replacements for names of fits, coefficients, families and headings, level by level.
     stub_labels, caption, label, notes, auto_notes
         As in `summary_col`.
@@ -93,93 +121,94 @@ def regression_table(
     -------
     Table
     """
-    check_result(result, "result", "For several results side by side, use summary_col.")
     intervals = IntervalOptions.checked(alpha, joint, None, kind, band_alpha, shape)
-    length, settings = check_auto_notes(auto_notes), result.settings
-    chosen = cells.check_subset(lines, "lines", cells.LINES)
-    style = cells.CellStyle.checked(chosen, stars, settings, intervals)
-    entry = read_entry((settings.rule,), result, intervals)
-    where = places(entry)
-    names = Labels(
-        labels,
-        [*entry.effects, *(part for each in where.values() for part in each)],
-        presentation_of(result),
+    length, shown = check_auto_notes(auto_notes), presentation_of(result)
+    entries, where = _read(result, specifications, intervals)
+    effects = [effect for entry in entries for effect in entry.effects.values()]
+    one_line = check_flag(one_line, "one_line")
+    style = CellStyle.checked(lines, stars, stars_from, one_line, effects, intervals)
+    levels = ((*p.fit, *p.row, *filter(None, p[2:])) for p in where.values())
+    names = Labels(labels, [*(name for _, name in where), *levels], shown)
+    corrected = bool(set(CORRECTED) & set(style.lines))
+    found = read_items(where, digits, steady=corrected)
+    items = list(found.values())
+    if footer is FOOTER and one_line:
+        footer = (*FOOTER, *GROUPS)
+    chosen = check_subset(footer, "footer", list(HEADINGS))
+    grid = Grid(
+        items,
+        statistics(items, chosen, extra_rows, style, names),
+        style,
+        names,
+        check_flag(significant_only, "significant_only"),
+        sort_order(sort, entries),
     )
-
-    by_fit: dict[Name, list[Name]] = {}
-    for name, place in where.items():
-        by_fit.setdefault(place.fit, []).append(name)
-    smallest = {fit: min(entry.effects[n].std_err for n in own) for fit, own in by_fit.items()}
-    decimals = cells.digits_by_fit(digits, smallest)
-    scales = {n: Scale(decimals[where[n].fit], e.std_err) for n, e in entry.effects.items()}
-    statistics = _statistics(
-        entry, by_fit, scales, cells.check_subset(footer, "footer", cells.FOOTER), extra_rows
-    )
-    if words.is_joint_test(settings) and "p" in chosen:
-        statistics = _joint_pvalues(entry, where, style) | statistics
-
-    content = _oriented(Grid(entry, where, scales, statistics, style, names), transpose)
+    content = _oriented(grid, transpose)
     default = [None] * len(content.stub_headings)
     content = replace(content, stub_headings=stub_headings(stub_labels, default, names))
-    subject = Subject([entry], intervals, names, style.title, lambda _, name: scales[name])
-    subject = replace(subject, corrected=bool({"corrected", "interval"} & set(style.lines)))
-    key = _key(subject, style, "Clusters" not in statistics, length == "full")
-    if length == "full" and "Control mean" in statistics:
-        key.append("The control mean is that of the outcome where every tested regressor is zero.")
-    content = with_notes(content, subject, length, key, _marks(entry, style))
-    names.check_used([map(style.heading, cells.LINES), map(str.capitalize, cells.FOOTER)])
-    return Table(annotate(content, caption, label, notes), presentation_of(result))
+    subject = Subject(entries, intervals, names, style.title, lambda *which: found[which].scale)
+    subject = replace(subject, corrected=corrected)
+    key = _key(subject, grid, length == "full")
+    if length == "full" and set(GROUPS) & set(chosen):
+        key += _control_groups(grid)
+    content = with_notes(content, subject, length, key, _marks(subject, grid))
+    names.check_used([map(style.heading, ALL_LINES), HEADINGS.values()])
+    content = annotate(content, caption, label, notes)
+    if one_line:
+        shown = replace(shown, options={"size": smallest_size(content, shown), **shown.options})
+    return Table(content, shown)
 
 
-def _statistics(
-    entry: Entry,
-    by_fit: Mapping[Name, list[Name]],
-    scales: Mapping[Name, Scale],
-    footer: Sequence[str],
-    extra_rows: object,
-) -> dict[Hashable, dict[Name, Figure | Text]]:
-    """The rows of the footer, each with a value for the fits that have one."""
-    origin: dict[Name, Origin] = dict(zip(entry.effects, origins(entry.result), strict=True))
-    found: dict[Hashable, dict[Name, Figure | Text]] = {name.capitalize(): {} for name in footer}
-    for fit, own in by_fit.items():
-        # Rows where only an untested regressor is switched on, as by a lag, are no controls.
-        targets = [origin[n] for n in own if entry.effects[n].status is Status.UNTESTED]
-        mixed = any(target.row == target.coefficient for target in targets)
-        wanted = [name for name in footer if not (mixed and name == "control mean")]
-        known = cells.fit_statistics([origin[name] for name in own], scales[own[0]], wanted)
-        for heading, value in known.items():
-            found[heading][fit] = value
-    regressions = [fit for fit, own in by_fit.items() if origin[own[0]].fit is not None]
-    found |= cells.own_rows(extra_rows, list(by_fit), regressions or list(by_fit))
-    return {heading: values for heading, values in found.items() if values}
-
-
-def _joint_pvalues(
-    entry: Entry, where: Mapping[Name, Place], style: cells.CellStyle
-) -> dict[Hashable, dict[Name, Figure | Text]]:
-    """A joint test has one p-value, which stands under the fits that it covers."""
-    tested = {n: e for n, e in entry.effects.items() if e.status is not Status.UNTESTED}
-    pairs = {(where[name].fit, effect.family) for name, effect in tested.items()}
-    named = len(pairs) > len({fit for fit, _ in pairs})
-    found: dict[Hashable, dict[Name, Figure | Text]] = {}
-    for name, effect in tested.items():
-        heading = style.heading("p") + f", {effect.family}" * named
-        found.setdefault(heading, {})[where[name].fit] = style.pvalue(effect)
-    return found
+def _read(
+    result: Inference | Mapping[Hashable, Inference],
+    specifications: object,
+    intervals: IntervalOptions,
+) -> tuple[list[Entry], dict[tuple[Entry, Name], Position]]:
+    """The results, and the position of each effect."""
+    several = isinstance(result, Mapping) and bool(result)
+    results = result if several and isinstance(result, Mapping) else {None: result}
+    advice = "For specifications side by side, pass a dict of results; for rules, use summary_col."
+    entries, where = [], {}
+    for title, each in results.items():
+        each = check_result(each, f"result[{title!r}]" if several else "result", advice)
+        entries.append(entry := read_entry((title or each.settings.rule,), each, intervals))
+        own = list(positions(entry).values())
+        if specifications is not None:
+            own = by_specification(own, specifications)
+        for name, position in zip(entry.effects, own, strict=True):
+            if several:
+                inner = position.specification
+                position = position._replace(
+                    specification=title if inner is None else (title, inner)
+                )
+            where[entry, name] = position
+    if specifications is not None or (
+        several and not any(presentation_of(e.result).places for e in entries)
+    ):
+        where = dict(zip(where, in_shared_families(list(where.values())), strict=True))
+    return entries, where
 
 
 def _oriented(grid: Grid, transpose: object) -> Content:
     """The table as asked for, or the way round that suits the page."""
-    if transpose is None and not any(place.row for place in grid.places.values()):
-        transpose = True  # a plain list of effects
+    fits = {item.fit.under(None) for item in grid.items}
+    specifications = {item.fit.specification for item in grid.items}
+    is_list = not any(item.row.name for item in grid.items)
+    if transpose is None and grid.style.one_line:
+        transpose = is_list or len(fits) > 1 or len({item.row for item in grid.items}) == 1
+    elif transpose is None and (is_list or (len(specifications) > 1 and len(fits) > 1)):
+        transpose = True
     wanted = transpose is not None and check_flag(transpose, "transpose")
-    content, page = _best(grid.contents(wanted))
+    if grid.style.one_line:
+        return next(replace(grid, transposed=wanted).contents())
+    content, page = _best(replace(grid, transposed=wanted).contents())
     if page.fits:
         return content
-    turned, other = _best(grid.contents(not wanted))
+    turned, other = _best(replace(grid, transposed=not wanted).contents())
     if transpose is None and other.inches < page.inches:
         return turned
-    return replace(content, narrower=f"build it with transpose={not wanted}" * other.fits)
+    remedy = Message("build it with ", Argument("transpose", not wanted))
+    return replace(content, narrower=remedy) if other.fits else content
 
 
 def _best(forms: Iterable[Content]) -> tuple[Content, Page]:
@@ -198,30 +227,63 @@ def _best(forms: Iterable[Content]) -> tuple[Content, Page]:
     return min(tried, key=lambda each: each[0])[1:]
 
 
-def _key(subject: Subject, style: cells.CellStyle, count_clusters: bool, full: bool) -> list[Text]:
-    """What the parentheses and brackets hold."""
-    kind = "" if full else short.standard_errors(subject, count_clusters)
-    pvalues = f"{words.describe_pvalues(style.settings)}s" * ("p" in style.lines)
-    if "se" not in style.lines:
-        sentences = [kind and phrase("Standard errors are ", kind, ".")]
-        return list(filter(None, [*sentences, pvalues and f"Brackets hold {pvalues}."]))
-    errors: Text = phrase("Standard errors, ", kind, ",") if kind else "Standard errors"
-    if re.fullmatch(r"(robust|classical|HAC)( \(.*\))?", str(kind)):
-        errors = f"{words.capitalized(str(kind))} standard errors"
-    return [phrase(errors, " in parentheses", pvalues and f"; {pvalues} in brackets", ".")]
+def _key(subject: Subject, grid: Grid, is_full: bool) -> list[Text]:
+    """What the parentheses and brackets hold, and what the specifications estimate."""
+    style, counted = grid.style, Statistic(("Clusters",)) not in grid.statistics
+    kind = "" if is_full else short.standard_errors(subject, counted)
+    pvalues = f"{style.pvalues}s" if "p" in style.lines and not style.one_line else ""
+    if "se" not in style.lines or style.one_line:
+        sentences: list[Text] = [kind and phrase("Standard errors are ", kind, ".")]
+        sentences.append(pvalues and f"Brackets hold {pvalues}.")
+    else:
+        errors: Text = phrase("Standard errors, ", kind, ",") if kind else "Standard errors"
+        if kind and short.is_adjective(subject):
+            errors = f"{words.capitalized(str(kind))} standard errors"
+        sentences = [phrase(errors, " in parentheses", pvalues and f"; {pvalues} in brackets", ".")]
+    rows = sole_rows(grid.items)
+    if any(rows.values()):
+        named = [
+            phrase(grid.labels.joined(row), " (", grid.labels(title), ")")
+            for title, row in rows.items()
+        ]
+        if len(set(rows.values())) == 1:
+            named = [grid.labels.joined(next(iter(rows.values())))]
+        sentences.insert(
+            0, phrase("Effects of ", join(" and " if len(named) == 2 else ", ", named), ".")
+        )
+    return [sentence for sentence in sentences if sentence]
 
 
-def _marks(entry: Entry, style: cells.CellStyle) -> list[Text]:
+def _control_groups(grid: Grid) -> list[Text]:
+    controls = (item.effect.origin.control for item in grid.items)
+    rows = {
+        str(text := where_zero(c, grid.labels)): text
+        for c in controls
+        if c and c.basis == "evident"
+    }
+    if not rows:
+        return []
+    return [phrase("The control group is where ", join(", or ", rows.values()), ".")]
+
+
+def _marks(subject: Subject, grid: Grid) -> list[Text]:
+    style, effects = grid.style, [item.effect for item in grid.items]
     marks: list[Text] = []
     if style.stars:
-        name = words.describe_pvalues(style.settings)
-        letter = name.removesuffix("-value")[-1]
+        name = style.pvalues if style.stars_adjusted else "unadjusted p-value"
+        letter = "q" if name == words.SHARPENED else "p"
         usual = (rf"$^{{{'*' * n}}}{letter}\le{x:g}$" for n, x in enumerate(style.stars, start=1))
         plain = (f"{'*' * n}{x:g}" for n, x in enumerate(style.stars, start=1))
         lead = f"{words.capitalized(name)}s"
         marks.append(Latex(f"{lead}: {', '.join(usual)}.", f"{lead} up to {', '.join(plain)}."))
-    if entry.count(Status.UNTESTED):
+    if style.one_line and "p" in style.lines and style.pvalues == words.SHARPENED:
+        marks.append(words.Q_VALUE)
+    if any(effect.is_target for effect in effects):
         marks.append(words.UNTESTED)
-    if any(e.status is Status.SIGNIFICANT and not e.corrected for e in entry.effects.values()):
+    if grid.significant_only and len(significant(grid.items)) < len(grid.items):
+        marks.append("Rows and columns without a significant effect are omitted.")
+    if subject.corrected and any(
+        e.status is Status.SIGNIFICANT and not e.corrected for e in effects
+    ):
         marks.append(words.UNREPORTED)
     return marks

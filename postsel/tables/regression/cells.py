@@ -1,36 +1,24 @@
-"""The lines of a regression table's cells, and the statistics under them."""
+"""The lines of a regression table's cells."""
 
-import math
-import numbers
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
-from postsel.effects.naming import as_list, as_mapping
-from postsel.effects.origin import Origin
-from postsel.errors import listing, suggest
+from postsel.effects.naming import as_list
+from postsel.errors import Argument, Message, suggest
 from postsel.inference.settings import Settings
 from postsel.tables.content import Cell
 from postsel.tables.entries import Effect, Name, Status
-from postsel.tables.markup import Text, to_text
 from postsel.tables.notes import words
-from postsel.tables.numbers import (
-    Figure,
-    Line,
-    Scale,
-    format_coverage,
-    format_number,
-    format_pvalue,
-    suitable_digits,
-)
+from postsel.tables.numbers import Figure, Line, Scale, format_coverage, format_pvalue
 from postsel.tables.options import IntervalOptions
-from postsel.tables.placement import shared_scales
-from postsel.util.checks import check_choice, check_count, check_flag, check_rate
+from postsel.util.checks import check_choice, check_flag, check_rate
 
 LINES = ("estimate", "se", "p", "corrected", "interval")
-FOOTER = ("observations", "clusters", "control mean")
+ALL_LINES = ("estimate", "se", "usual interval", "unadjusted p", "p", "corrected", "interval")
+CORRECTED = ("corrected", "interval")
+_CAPTIONED = ("usual interval", "unadjusted p", *CORRECTED)
 _ALIASES = {"coef": "estimate", "b": "estimate", "std_err": "se", "ci": "interval", "q": "p"}
 _ALIASES |= {"pvalue": "p", "n": "observations", "nobs": "observations", "mean": "control mean"}
 _STARS = (0.1, 0.05, 0.01)
@@ -57,67 +45,113 @@ def by_fit(given: Mapping[Any, Any], fits: Sequence[Name], argument: str) -> dic
     return {fit: given[found[0]] for fit, found in keys.items() if found}
 
 
-def digits_by_fit(digits: object, std_errs: Mapping[Name, float]) -> dict[Name, int]:
-    """The decimals of each fit: as given, or to suit its smallest standard error."""
-    chosen = as_mapping(digits, "digits")
-    if chosen is None and digits is not None:
-        return dict.fromkeys(std_errs, check_count(digits, "digits", minimum=0))
-    suited: dict[Name, int] = {}
-    for group in shared_scales(std_errs).values():
-        suited |= dict.fromkeys(group, suitable_digits(min(std_errs[fit] for fit in group)))
-    given = by_fit(chosen or {}, list(std_errs), "digits")
-    return suited | {fit: check_count(value, "digits", minimum=0) for fit, value in given.items()}
+def _has_pvalues(settings: Settings) -> bool:
+    return settings.uses_level and not words.is_joint_test(settings)
 
 
 @dataclass(frozen=True)
 class CellStyle:
-    """Which lines the cells have, and how each is printed."""
+    """Which lines the cells have, and how each is printed.
+
+    ``pvalues`` is what the adjusted ones are called.
+    """
 
     lines: Sequence[str]
     stars: tuple[float, ...]
-    settings: Settings
+    stars_adjusted: bool
+    pvalues: str
+    shows_joint_test: bool
+    one_line: bool
     intervals: IntervalOptions
 
     @classmethod
     def checked(
-        cls, lines: list[str], stars: object, settings: Settings, intervals: IntervalOptions
+        cls,
+        lines: Sequence[str],
+        stars: object,
+        stars_from: object,
+        one_line: bool,
+        effects: Iterable[Effect],
+        intervals: IntervalOptions,
     ) -> "CellStyle":
         """Build from a user's arguments, without the lines that would say nothing."""
+        tests = [effect.settings for effect in effects if effect.is_tested]
+        names = {words.describe_pvalues(each) for each in tests if _has_pvalues(each)}
+        if lines is LINES and one_line:
+            unwanted = ("se", "p") if names == {"p-value"} else ("se",)
+            lines = [line for line in ALL_LINES if line not in unwanted]
+        chosen = check_subset(lines, "lines", ALL_LINES)
+        adjusted = check_choice(stars_from, "stars_from", ("adjusted", "unadjusted")) == "adjusted"
         if isinstance(stars, list | tuple):
             levels = tuple(sorted({check_rate(level, "stars") for level in stars}, reverse=True))
         else:
-            levels = _STARS * check_flag(stars, "stars")
-        has_pvalues = settings.uses_level and not words.is_joint_test(settings)
-        if levels and not has_pvalues:
+            levels = _STARS if check_flag(stars, "stars") or not adjusted else ()
+        if levels and adjusted and not names:
             raise ValueError(
-                f"stars need an adjusted p-value for each effect, and the rule ({settings.rule}) "
-                "gives none. Leave stars out."
+                Message(
+                    Argument("stars"),
+                    " need an adjusted p-value for each effect, and this test gives none. Leave "
+                    "them out, or pass ",
+                    Argument("stars_from", "unadjusted"),
+                    ".",
+                )
             )
-        applies = {"p": has_pvalues, "corrected": intervals.given_event}
-        lines = [line for line in lines if applies.get(line, True)]
-        if not {"estimate", "corrected"} & set(lines):
-            raise ValueError(
-                "lines must include 'estimate' or, for conditional and hybrid intervals, "
-                "'corrected'."
+        applies = {"p": bool(names), "corrected": intervals.given_event}
+        kept = [line for line in chosen if applies.get(line, True)]
+        if not {"estimate", "corrected"} & set(kept):
+            needed = (
+                " must include 'estimate' or, for conditional and hybrid intervals, 'corrected'."
             )
-        return cls(lines, levels, settings, intervals)
+            raise ValueError(Message(Argument("lines"), needed))
+        name = names.pop() if len(names) == 1 else "adjusted p-value"
+        return cls(kept, levels, adjusted, name, "p" in chosen, one_line, intervals)
 
     @property
     def title(self) -> str:
         """The word for the corrected figures."""
         return "Corrected" if self.intervals.kind == "conditional" else self.intervals.title
 
+    def splits(self, present: Collection[str], thin: bool) -> Iterator[list[list[str]]]:
+        """The ways to share the lines among columns, best first. A ``thin`` table needs some."""
+        lines = [line for line in self.lines if line in present] or list(self.lines)
+        # The lines that start a new column.
+        apart = {"unadjusted p", "p", "corrected"}
+        if self.one_line:
+            choices = [apart | {next((x for x in lines if x in CORRECTED), "")}]
+        elif thin:
+            choices = [set(ALL_LINES), apart]
+        else:
+            choices = [set(), apart] if "unadjusted p" in lines else [set(), apart, {"corrected"}]
+        for starts in choices:
+            cuts = [i for i, line in enumerate(lines) if not i or line in starts]
+            yield [lines[a:b] for a, b in pairwise([*cuts, len(lines)])]
+
+    def captions(self, lines: Sequence[str]) -> list[str]:
+        """What names each line but the first. Once one is named, so are those below it."""
+        first = next((i for i, line in enumerate(lines) if line in _CAPTIONED), len(lines))
+        return [self.heading(line) if i >= first else "" for i, line in enumerate(lines)][1:]
+
     def heading(self, line: str, *below: str) -> str:
         """The name of a line, or of a column that has others below it."""
-        coverage = format_coverage(self.intervals.alpha)
-        if "interval" in below:
-            return f"{self.title if line == 'corrected' else self.heading(line)} ({coverage} CI)"
+        interval = f"{format_coverage(self.intervals.alpha)} CI"
+        if "se" in below and (self.one_line or "usual interval" in below):
+            spread = f"(SE) ({interval})" if "usual interval" in below else "(SE)"
+            return f"{self.heading(line)} {spread}"
+        if "interval" in below or "usual interval" in below:
+            return f"{self.title if line == 'corrected' else self.heading(line)} ({interval})"
+        adjusted = words.capitalized(self.pvalues) if self.pvalues != "p-value" else self.pvalues
+        if self.one_line and line in ("unadjusted p", "p"):
+            return {"adjusted p-value": "Adj. p", "sharpened q-value": "q"}.get(
+                self.pvalues if line == "p" else "", "p"
+            )
         return {
             "estimate": "Estimate",
             "se": "Standard error",
-            "p": words.capitalized(words.describe_pvalues(self.settings)).replace("P-", "p-"),
+            "usual interval": interval,
+            "unadjusted p": "Unadjusted p-value",
+            "p": adjusted,
             "corrected": f"{self.title} estimate",
-            "interval": f"{self.title} {coverage} CI",
+            "interval": f"{self.title} {interval}",
         }[line]
 
     def fields(self, line: str) -> tuple[str, ...]:
@@ -126,6 +160,8 @@ class CellStyle:
         return {
             "estimate": ("estimate",),
             "se": ("std err",),
+            "usual interval": ("lower", "upper"),
+            "unadjusted p": ("p",),
             "p": ("adjusted p",),
             "corrected": (f"{prefix} estimate",),
             "interval": (f"{prefix} lower", f"{prefix} upper"),
@@ -133,24 +169,31 @@ class CellStyle:
 
     def pvalue(self, effect: Effect) -> Figure:
         """An effect's adjusted p-value."""
-        value, levels = effect.adjusted_pvalue, (self.settings.level, *self.stars)
-        return Figure(format_pvalue(value, 3, self.settings.reps, levels), value)
+        value, levels = effect.adjusted_pvalue, (effect.settings.level, *self.stars)
+        return Figure(format_pvalue(value, 3, effect.settings.reps, levels), value)
 
     def printed(self, effect: Effect, scale: Scale, dagger: bool) -> dict[str, Line]:
         """The lines that an effect has. ``dagger`` marks it if it is a target."""
-        tested = effect.status is not Status.UNTESTED
-        stars = "*" * sum(effect.adjusted_pvalue <= level for level in self.stars)
-        mark = stars if tested else "†" * dagger
+        is_adjusted = effect.is_tested and _has_pvalues(effect.settings)
+        mark = ""
+        if is_adjusted or not self.stars_adjusted:
+            starred = effect.adjusted_pvalue if self.stars_adjusted else effect.pvalue
+            mark = "*" * sum(starred <= level for level in self.stars)
+        if dagger and effect.is_target:
+            mark += "†"
+        usual, pvalue = effect.unconditional, effect.pvalue
         found: dict[str, Line] = {
-            "estimate": (scale.figure(effect.unconditional.value).between("", mark),),
+            "estimate": (scale.figure(usual.value).between("", mark),),
             "se": (scale.figure(effect.std_err).between("(", ")"),),
+            "usual interval": scale.interval(usual.lower, usual.upper),
+            "unadjusted p": (Figure(format_pvalue(pvalue, 3, levels=self.stars), pvalue),),
         }
-        if tested:
-            found["p"] = (self.pvalue(effect).between("[", "]"),)
+        if is_adjusted:
+            figure = self.pvalue(effect)
+            found["p"] = (figure if self.one_line else figure.between("[", "]"),)
         if corrected := effect.corrected:
-            mark *= "estimate" not in self.lines
-            found["corrected"] = (scale.figure(corrected.value).between("", mark),)
-            found["interval"] = scale.interval(corrected.lower, corrected.upper)
+            value, found["interval"] = scale.corrected(*corrected)
+            found["corrected"] = (value if "estimate" in self.lines else value.between("", mark),)
         elif effect.status is Status.SIGNIFICANT:
             found["corrected"] = found["interval"] = (words.NOT_REPORTED,)
         return {line: found[line] for line in self.lines if line in found}
@@ -163,75 +206,8 @@ class CellStyle:
             for field, item in zip(self.fields(line), printed.get(line, ()), strict=False)
             if isinstance(item, Figure) and item.value is not None
         }
-        return Cell(tuple(printed.get(line, ()) for line in lines), values)
-
-
-def _only(values: Iterable[Any]) -> Any:
-    """The value that all who know one agree on, or None."""
-    distinct = set(values) - {None, ()}
-    return distinct.pop() if len(distinct) == 1 else None
-
-
-def fit_statistics(
-    origins: Sequence[Origin], scale: Scale, chosen: Sequence[str]
-) -> dict[str, Figure | Text]:
-    """What is known of one fit, by the heading of its row."""
-    found: dict[str, Figure | Text] = {}
-    if sizes := sorted({origin.nobs for origin in origins if origin.nobs is not None}):
-        varying = f"{sizes[0]:,} to {sizes[-1]:,}"
-        found["observations"] = Figure.count(sizes[0]) if len(sizes) == 1 else varying
-    if ways := _only(origin.clusters for origin in origins):
-        several = " and ".join(f"{count:,}" for count in ways)
-        found["clusters"] = Figure.count(ways[0]) if len(ways) == 1 else several
-    if (mean := _only(origin.control_mean for origin in origins)) is not None:
-        found["control mean"] = scale.figure(mean)
-    return {name.capitalize(): found[name] for name in chosen if name in found}
-
-
-def own_rows(
-    extra_rows: object, fits: Sequence[Name], regressions: Sequence[Name]
-) -> dict[Hashable, dict[Name, Figure | Text]]:
-    """The user's rows. A single value is for the ``regressions``, not the gaps between them."""
-    rows = {} if extra_rows is None else as_mapping(extra_rows, "extra_rows")
-    if rows is None:
-        raise TypeError(
-            "extra_rows must be a dict from a heading to its values, such as {'Controls': 'Yes'}; "
-            f"got {type(extra_rows).__name__}."
-        )
-    found = {}
-    for heading, given in rows.items():
-        argument = f"extra_rows[{heading!r}]"
-        if (keyed := as_mapping(given, argument)) is not None:
-            values = by_fit(keyed, fits, argument)
-        elif isinstance(given, str) or not isinstance(given, Iterable):
-            values = dict.fromkeys(regressions, given)
-        elif len(listed := as_list(given, argument)) in (len(fits), len(regressions)):
-            values = dict(
-                zip(fits if len(listed) == len(fits) else regressions, listed, strict=True)
-            )
-        else:
-            raise ValueError(
-                f"{argument} has {len(listed)} values for the {len(regressions)} fits "
-                f"{listing(f[0] if len(f) == 1 else f for f in regressions)}. Give one for each, "
-                "one for all, or a dict from fit label."
-            )
-        found[heading] = {
-            fit: _own_value(value)
-            for fit, value in values.items()
-            if value is not None and not (isinstance(value, float) and math.isnan(value))
-        }
-    return found
-
-
-def _own_value(value: object) -> Figure | Text:
-    if isinstance(value, bool | np.bool_):
-        return "Yes" if value else "No"
-    if isinstance(value, numbers.Integral):
-        return Figure.count(int(value))
-    if isinstance(value, numbers.Real):
-        number = float(value)
-        if 0.001 <= number < 1:  # it may be a p-value
-            return Figure(format_pvalue(number, 3), number)
-        size = abs(number) if 0 < abs(number) < math.inf else 1.0
-        return Figure(format_number(number, 3 if size < 100 else 1, size), number)
-    return to_text(value)
+        shown = [printed.get(line, ()) for line in lines]
+        if self.one_line:
+            figures = shown[0] if words.NOT_REPORTED in shown[0] else sum(shown, ())
+            return Cell((figures,), values)
+        return Cell(tuple(shown), values)

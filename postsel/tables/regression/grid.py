@@ -1,167 +1,220 @@
 """Fits against coefficients, either way round."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby, pairwise
-from typing import NamedTuple
+from itertools import groupby
 
-from postsel.tables.collection import nested_order
 from postsel.tables.content import Cell, Column, Content, Panel, Row
-from postsel.tables.entries import TARGETS, Effect, Entry, Name, Status
-from postsel.tables.markup import Text
-from postsel.tables.notes import words
-from postsel.tables.numbers import Figure, Line, Scale
+from postsel.tables.entries import TARGETS, Effect, Rank
+from postsel.tables.markup import Text, join, one_title
+from postsel.tables.numbers import Figure, Line
 from postsel.tables.options import Labels
-from postsel.tables.placement import Place
-from postsel.tables.regression.cells import LINES, CellStyle
-
-Statistics = Mapping[Hashable, Mapping[Name, Figure | Text]]
-
-_CAPTIONED = ("corrected", "interval")
-# The lines of a cell that start a new column, in each form of a table.
-_STACKED = ((), ("p", "corrected"), ("corrected",))
-_SIDE_BY_SIDE = (LINES, ("p", "corrected"))
+from postsel.tables.regression.cells import CORRECTED, CellStyle
+from postsel.tables.regression.items import Item, Key, in_one_row, in_order, significant, sole_rows
+from postsel.tables.regression.statistics import Statistic, Statistics
 
 
-class Key(NamedTuple):
-    """A fit or a coefficient, in its family if the families run that way."""
+@dataclass(frozen=True)
+class _Beside:
+    """A column of a statistic, with a line for each row that has one."""
 
-    family: Hashable
-    name: Name
+    statistic: Statistic
+    specification: Hashable
+    lines: Mapping[Key, Line]
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A result's effects by fit and coefficient, and the statistics of the fits."""
+    """Effects and the statistics of their fits. The fits are in columns unless ``transposed``."""
 
-    entry: Entry
-    places: Mapping[Name, Place]
-    scales: Mapping[Name, Scale]
+    items: Sequence[Item]
     statistics: Statistics
     style: CellStyle
     labels: Labels
+    significant_only: bool
+    order: Callable[[Effect], Rank] | None
+    transposed: bool = False
+
+    def _keys(self, item: Item) -> tuple[Key, Key]:
+        """An item's row and column. Specifications are always groups of columns."""
+        if self.transposed:
+            return item.fit.under(None), item.row.under(item.fit.specification)
+        return item.row, item.fit
 
     @cached_property
-    def _families(self) -> dict[Name, Hashable] | None:
-        """The family of each fit, or None if a fit has effects in several."""
-        found: dict[Name, Hashable] = {}
-        for name, effect in self.entry.effects.items():
-            tested = effect.status is not Status.UNTESTED
-            if tested and found.setdefault(self.places[name].fit, effect.family) != effect.family:
-                return None
-        return found
+    def _cells(self) -> dict[tuple[Key, Key], Item]:
+        items = significant(self.items) if self.significant_only else self.items
+        if names := dict.fromkeys(sole_rows(self.items).values()):
+            joined = join(" / ", map(self.labels.joined, names))
+            items = in_one_row(items, () if self.transposed else (joined,))
+        return {self._keys(item): item for item in items}
 
-    def _keys(self, name: Name) -> tuple[Key, Key]:
-        (fit, row), effect = self.places[name], self.entry.effects[name]
-        if self._families is None:
-            return Key(None, fit), Key(words.family_title(effect), row)
-        untested = TARGETS if self.entry.n_families else None
-        return Key(self._families.get(fit, untested), fit), Key(None, row)
+    @cached_property
+    def _axes(self) -> tuple[list[Key], list[Key]]:
+        """The rows and the columns. Sorting is of the rows, or of the columns if there is one."""
+        cells, order = self._cells, self.order
+        rows, columns = zip(*cells, strict=True)
+        ranked = sorted(cells, key=lambda keys: order(cells[keys].effect)) if order else []
+        if len(set(rows)) > 1:
+            return in_order(rows, (row for row, _ in ranked)), in_order(columns)
+        return in_order(rows), in_order(columns, (column for _, column in ranked))
 
-    def contents(self, transposed: bool) -> Iterator[Content]:
-        """The forms of the table, best first. The fits are in columns unless ``transposed``."""
-        cells = {}
-        for name in self.places:
-            fit, row = self._keys(name)
-            cells[(fit, row) if transposed else (row, fit)] = name
-        rows, columns = (_ordered(keys) for keys in zip(*cells, strict=True))
-        present = {line for name in self.places for line in self._printed(name, False)}
-        lines = [line for line in self.style.lines if line in present] or self.style.lines
+    @cached_property
+    def _untitled(self) -> set[Hashable]:
+        """The families whose title would be a second heading for their one row or column."""
+        keys = {key.under(None) for item in self.items for key in (item.fit, item.row)}
+        sizes = Counter(key.family for key in keys)
+        return {family for family, size in sizes.items() if size == 1} - {TARGETS}
+
+    def _titles(self, key: Key, every: bool = False) -> tuple[Text, ...]:
+        """What stands over a key. CSV has ``every`` family's title."""
+        family = key.family if every or key.family not in self._untitled else None
+        titles = (key.specification, family, key.panel)
+        return self.labels.each(title for title in titles if title is not None)
+
+    def contents(self) -> Iterator[Content]:
+        """The forms of the table, best first."""
+        rows, columns = self._axes
+        present = {line for item in self._cells.values() for line in self._printed(item, False)}
         # One column of cells would make a tall thin table, so its lines go side by side.
-        splits = _SIDE_BY_SIDE if len(columns) == 1 and len(rows) > 1 else _STACKED
-        for starts in splits:
-            cuts = [i for i, line in enumerate(lines) if not i or line in starts]
-            groups = [list(lines[a:b]) for a, b in pairwise([*cuts, len(lines)])]
-            yield self._content(cells, rows, columns, groups, transposed)
+        thin = len(columns) == 1 and len(rows) > 1
+        for groups in self.style.splits(present, thin):
+            yield self._content(groups, thin or len(groups) > 1 or self.style.one_line)
 
-    def _content(
-        self,
-        cells: Mapping[tuple[Key, Key], Name],
-        rows: list[Key],
-        columns: list[Key],
-        groups: list[list[str]],
-        transposed: bool,
-    ) -> Content:
-        spread = len(groups) > 1 or (len(columns) == 1 and len(rows) > 1)
-        beside = {
-            heading: values
-            for heading, values in self.statistics.items()
-            if transposed and not _is_constant(values, rows)
-        }
+    def _content(self, groups: list[list[str]], spread: bool) -> Content:
+        rows, columns = self._axes
+        beside, below = self._statistics
+        # From left to right: a statistic, or a column of effects with one group of its lines.
+        slots: list[_Beside | tuple[Key, list[str]]] = []
+        for specification, own in groupby(columns, key=lambda key: key.specification):
+            mine = [each for each in beside if each.specification == specification is not None]
+            slots += _around([(key, lines) for key in own for lines in groups], mine)
+        slots = _around(slots, [each for each in beside if each.specification is None])
         depth = max(1, *(len(key.name) for key in rows))
-        panels = []
-        for family, keys in groupby(rows, key=lambda key: key.family):
-            body = []
-            for key in keys:
-                names = [cells.get((key, column)) for column in columns]
-                extra = [Cell.of(values.get(key.name)) for values in beside.values()]
-                stubs = self.labels.each(key.name) + ("",) * (depth - len(key.name))
-                body.append(self._row(stubs, names, groups, extra))
-            panels.append(Panel(None if family is None else self.labels(family), tuple(body)))
 
-        footer, first = [], self.style.fields(groups[0][0])[0]
-        for heading, values in self.statistics.items():
-            if heading not in beside:
-                fits = rows[:1] * len(columns) if transposed else columns
-                below = [
-                    Cell() if position else Cell.of(values.get(key.name), first)
-                    for key in fits
-                    for position in range(len(groups))
-                ]
-                below += [Cell()] * len(beside)
-                stubs = (*self.labels.headings([heading]), *[""] * (depth - 1))
-                footer.append(Row(stubs, tuple(below)))
+        panels = []
+        for over, keys in groupby(rows, key=lambda key: key._replace(name=())):
+            body = tuple(self._row(key, slots, groups, depth) for key in keys)
+            title, whole = (self._titles(over, every) for every in (False, True))
+            panels.append(Panel(one_title(title), body, csv_title=one_title(whole)))
+        footer = []
+        for statistic, values in below.items():
+            field = self.style.fields(groups[0][0])[:1]
+            cells = (
+                Cell()
+                if isinstance(slot, _Beside) or slot[1] is not groups[0]
+                else _cell(values.get(slot[0], ()), field)
+                for slot in slots
+            )
+            stubs = (*self.labels.headings(statistic.path), *[""] * (depth - 1))
+            footer.append(Row(stubs, tuple(cells)))
+        if footer:
+            panels.append(Panel(None, tuple(footer), footer=True))
         return Content(
             stub_headings=("",) * depth,
-            columns=(
-                *(self._column(key, group, spread) for key in columns for group in groups),
-                *(Column(self._beside(heading)) for heading in beside),
-            ),
-            panels=(*panels, *([Panel(None, tuple(footer), footer=True)] if footer else [])),
+            columns=tuple(self._column(slot, groups, spread) for slot in slots),
+            panels=tuple(panels),
             numbered=True,
+            one_line=self.style.one_line,
         )
 
-    def _beside(self, heading: Hashable) -> tuple[Text, ...]:
-        """A statistic's heading over a column, where room is short."""
-        (text,) = self.labels.headings([heading])
-        return ("N" if text == "Observations" else text,)
+    @cached_property
+    def _statistics(self) -> tuple[list[_Beside], Statistics]:
+        """Those that are columns, and those that are rows of the footer, by column."""
+        if not self.transposed:
+            return [], self.statistics
+        rows, columns = self._axes
+        fits = dict.fromkeys(item.fit for item in self._cells.values())
+        specifications = dict.fromkeys(key.specification for key in columns)
+        beside, below = [], {}
+        for statistic, values in self.statistics.items():
+            own = {
+                each: {
+                    row: values.get(row.under(each), ()) for row in rows if row.under(each) in fits
+                }
+                for each in specifications
+            }
+            shared = {row: line for lines in own.values() for row, line in lines.items()}
+            if not statistic.leads and all(len(set(lines.values())) == 1 for lines in own.values()):
+                below[statistic] = {k: next(iter(own[k.specification].values())) for k in columns}
+            elif all(_agree(x, shared[row]) for lines in own.values() for row, x in lines.items()):
+                beside.append(_Beside(statistic, None, shared))
+            else:
+                beside += [
+                    _Beside(statistic, *pair) for pair in own.items() if any(pair[1].values())
+                ]
+        return beside, below
 
-    def _column(self, key: Key, lines: Sequence[str], spread: bool) -> Column:
-        path = self.labels.each(([] if key.family is None else [key.family]) + list(key.name))
+    def _column(
+        self, slot: _Beside | tuple[Key, list[str]], groups: list[list[str]], spread: bool
+    ) -> Column:
+        if isinstance(slot, _Beside):
+            *over, own = self.labels.headings(slot.statistic.path)
+            path = (*self._titles(Key((), specification=slot.specification)), *over)
+            return Column((*path, "N" if own == "Observations" else own), slot.statistic.fields)
+        key, lines = slot
+        name = self.labels.each(key.name)
+        path, whole = (*self._titles(key), *name), (*self._titles(key, every=True), *name)
+        if key.specification is not None and len({k.under(None) for k in self._axes[1]}) == 1:
+            path = (*path[1:], path[0])  # one heading over the specifications, not one under each
         fields = tuple(field for line in lines for field in self.style.fields(line))
-        if not spread:
-            return Column(path or ("",), fields)
-        heading = self.labels.headings([self.style.heading(*lines)])
-        return Column((*path, *heading), fields, csv_path=path)
+        if spread:
+            path += self.labels.headings([self.style.heading(*lines)])
+        # On a narrow page, a line's corrected figures move under its estimate.
+        folds = self.style.one_line and lines[0] in CORRECTED
+        return Column(
+            path or ("",), fields, csv_path=whole, folds_by=groups.index(lines) if folds else 0
+        )
 
-    def _printed(self, name: Name, dagger: bool) -> dict[str, Line]:
-        return self.style.printed(self.entry.effects[name], self.scales[name], dagger)
+    def _printed(self, item: Item | None, dagger: bool) -> dict[str, Line]:
+        return {} if item is None else self.style.printed(item.effect, item.scale, dagger)
 
     def _row(
         self,
-        stubs: tuple[Text, ...],
-        names: Sequence[Name | None],
+        key: Key,
+        slots: Sequence[_Beside | tuple[Key, list[str]]],
         groups: list[list[str]],
-        extra: list[Cell],
+        depth: int,
     ) -> Row:
-        effects: list[Effect] = [self.entry.effects[name] for name in names if name]
-        untested = all(effect.status is Status.UNTESTED for effect in effects)
-        printed = [self._printed(name, not untested) if name else {} for name in names]
-        if len(groups) > 1:
-            cells = [self.style.cell(each, lines) for each in printed for lines in groups]
-            return Row(stubs, (*cells, *extra), untested)
-        lines = [line for line in groups[0] if any(line in each for each in printed)]
-        captions = [self.style.heading(line) if line in _CAPTIONED else "" for line in lines[1:]]
-        cells = [self.style.cell(each, lines) for each in printed]
-        return Row(stubs, (*cells, *extra), untested, self.labels.headings(captions))
+        items = {column: self._cells.get((key, column)) for column in self._axes[1]}
+        is_target = all(item.effect.is_target for item in items.values() if item)
+        printed = {column: self._printed(item, not is_target) for column, item in items.items()}
+        stacked = len(groups) == 1 and not self.style.one_line
+        used = [line for line in groups[0] if any(line in each for each in printed.values())]
+        cells = (
+            _cell(slot.lines.get(key, ()), slot.statistic.fields)
+            if isinstance(slot, _Beside)
+            else self.style.cell(printed[slot[0]], used if stacked else slot[1])
+            for slot in slots
+        )
+        stubs = self.labels.each(key.name) + ("",) * (depth - len(key.name))
+        captions = self.labels.headings(self.style.captions(used)) if stacked else ()
+        return Row(stubs, tuple(cells), is_target, captions)
 
 
-def _ordered(keys: Iterable[Key]) -> list[Key]:
-    """Distinct keys, with those of a family, and those that share outer levels, together."""
-    order = nested_order([(key.family, *key.name) for key in dict.fromkeys(keys)])
-    return [Key(family, tuple(name)) for family, *name in order]
+def _around(
+    slots: Sequence[_Beside | tuple[Key, list[str]]], beside: Sequence[_Beside]
+) -> list[_Beside | tuple[Key, list[str]]]:
+    """Statistics before or after some columns, with those that share a spanner together."""
+    first = sorted((b for b in beside if b.statistic.leads), key=lambda b: len(b.statistic.path))
+    return [*first, *slots, *(each for each in beside if not each.statistic.leads)]
 
 
-def _is_constant(values: Mapping[Name, Figure | Text], fits: Sequence[Key]) -> bool:
-    return len({values.get(key.name) for key in fits}) == 1
+def _cell(line: Line, fields: Sequence[str]) -> Cell:
+    values = (item.value if isinstance(item, Figure) else item for item in line)
+    pairs = zip(fields, values, strict=False)
+    return Cell((line,), {field: x for field, x in pairs if x is not None}) if line else Cell()
+
+
+def _agree(one: Line, other: Line) -> bool:
+    """Two routes to the same figure differ by rounding."""
+
+    def rounded(line: Line) -> list[Figure | Text]:
+        return [
+            replace(x, value=float(f"{x.value:.10g}")) if isinstance(x, Figure) and x.value else x
+            for x in line
+        ]
+
+    return rounded(one) == rounded(other)
