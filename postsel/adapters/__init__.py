@@ -16,6 +16,7 @@ from postsel.adapters.linearmodels_system import open_system
 from postsel.adapters.pyfixest_models import open_pyfixest
 from postsel.adapters.record import Adapter
 from postsel.adapters.statsmodels_models import open_statsmodels
+from postsel.adapters.versions import reading
 
 __all__ = ["Adapter", "open_fits"]
 
@@ -54,7 +55,8 @@ def _open(result: Any) -> list[Adapter]:
     module = type(result).__module__
     for prefix, adapter in _ADAPTERS.items():
         if module.startswith(prefix):
-            opened = adapter(result)
+            with reading(prefix.partition(".")[0]):
+                opened = adapter(result)
             return opened if isinstance(opened, list) else [opened]
     return [ReportedFit(result)]
 

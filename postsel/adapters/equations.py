@@ -1,81 +1,40 @@
-"""Influence rows of estimators that solve ``instruments.T @ residuals = 0``."""
+"""Estimating equations of a fit: what may go wrong with them, and those of a quantile."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from scipy import stats
 
-from postsel.adapters.grouping import Grouping
-from postsel.adapters.record import Adapter, UnstackableError
+from postsel.adapters.record import Adapter
 from postsel.errors import warn
-from postsel.regression.least_squares import decompose
+from postsel.regression.equations import Equations
 from postsel.util.arrays import Floats, Ints
 
 # The most, in standard errors, that one more Newton step may move a converged estimate.
 _CONVERGED = 0.02
 
 
-@dataclass(frozen=True, eq=False)
-class Equations:
-    """Estimating equations, linearised at a fit's estimates.
-
-    Attributes
-    ----------
-    slopes : ndarray
-        How fast each residual falls with each coefficient.
-    """
-
-    fit: Adapter
-    instruments: Floats
-    slopes: Floats
-    residuals: Floats
-
-    @cached_property
-    def _whitener(self) -> Floats:
-        return decompose(self.instruments)[0]
-
-    def influence(self, columns: Ints) -> Floats:
-        """One row per observation, one column per coefficient of interest."""
-        basis = self.instruments @ self._whitener
-        slope = (self.slopes @ self._whitener).T @ basis
-        try:
-            bread = np.linalg.solve(slope, self._whitener[columns].T)
-        except np.linalg.LinAlgError:
-            raise self.fit.unstackable(
-                "has estimating equations that are singular; drop its sparsest regressors"
-            ) from None
-        return basis @ bread * self.residuals[:, None]
-
-    def leave_out(self, columns: Ints, clusters: Grouping) -> Floats:
-        """The estimates less those that solve the linearised equations without each cluster."""
-        basis, slopes = self.instruments @ self._whitener, self.slopes @ self._whitener
-        wanted = self._whitener[columns]
-        whole, shifts = basis.T @ slopes, np.empty((clusters.count, len(columns)))
-        tiny = 1e-9 * np.linalg.norm(whole, 2)
-        for number, rows in enumerate(rows_by_group(clusters)):
-            left, sizes, right = np.linalg.svd(whole - basis[rows].T @ slopes[rows])
-            kept = sizes > tiny
-            lost = np.linalg.norm(wanted @ right[~kept].T, axis=1)
-            if np.any(lost > 1e-6 * np.linalg.norm(wanted, axis=1)):
-                raise rests_on_one_cluster(self.fit)
-            score = left[:, kept].T @ (self.residuals[rows] @ basis[rows])
-            shifts[number] = wanted @ (right[kept].T @ (score / sizes[kept]))
-        return shifts
+@contextmanager
+def leaving_out(fit: Adapter) -> Iterator[None]:
+    """Explain a jackknife that is not defined."""
+    try:
+        yield
+    except np.linalg.LinAlgError:
+        raise fit.unstackable(
+            "has a jackknife covariance, but a coefficient that was asked for cannot be estimated "
+            "without one of the clusters; use finer clusters"
+        ) from None
 
 
-def rows_by_group(groups: Grouping) -> list[Ints]:
-    """The rows of each group, in their own order."""
-    order = np.argsort(groups.codes, kind="stable")
-    return np.split(order, np.cumsum(np.bincount(groups.codes))[:-1])
-
-
-def rests_on_one_cluster(fit: Adapter) -> UnstackableError:
-    """The error for a jackknife that is not defined."""
-    return fit.unstackable(
-        "has a jackknife covariance, but a coefficient that was asked for cannot be estimated "
-        "without one of the clusters; use finer clusters"
-    )
+def influence_of(fit: Adapter, equations: Equations, columns: Ints) -> Floats:
+    """The influence rows of some coefficients, unless the equations are singular."""
+    try:
+        return equations.influence(columns)
+    except np.linalg.LinAlgError:
+        raise fit.unstackable(
+            "has estimating equations that are singular; drop its sparsest regressors"
+        ) from None
 
 
 def solved(fit: Adapter, influence: Floats) -> Floats:
@@ -120,4 +79,4 @@ def quantile_influence(
     window = spread * np.ptp(stats.norm.ppf([quantile - step, quantile + step]))
     density = (np.abs(residuals) < window) / (2 * window)
     signs = np.where(residuals <= 0, quantile - 1, quantile)
-    return Equations(fit, design, density[:, None] * design, signs).influence(columns)
+    return influence_of(fit, Equations(design, density[:, None] * design, signs), columns)

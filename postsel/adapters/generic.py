@@ -10,9 +10,15 @@ from scipy import stats
 from postsel.adapters.grouping import Grouping
 from postsel.adapters.record import ALONE, Adapter, CovarianceType, as_reported
 from postsel.adapters.rows import Rows
-from postsel.errors import warn
+from postsel.errors import Message, warn
 from postsel.regression.least_squares import Scores
 from postsel.util.arrays import Floats, Ints
+
+OTHER_WAYS = Message(ALONE, ", or give its influence function to postsel.Influence")
+_UNKNOWN = (
+    "Give its estimates and their influence function to postsel.Influence, or its estimates and "
+    "their covariance to PostSelection.from_estimates."
+)
 
 
 def _member(result: Any, *names: str) -> Any:
@@ -89,9 +95,11 @@ class ReportedFit(Adapter):
         detail = self._cov_type if isinstance(self._cov_type, str) else None
         return as_reported(detail, obstacle=self._obstacle())
 
-    def _obstacle(self) -> str:
-        remedy = "pass the whole system instead" if "Equation" in self._kind else ALONE
-        return f"is of a kind that postsel knows only by its figures ({self._kind}); {remedy}"
+    def _obstacle(self) -> Message:
+        remedy = "pass the whole system instead" if "Equation" in self._kind else OTHER_WAYS
+        return Message(
+            f"is of a kind that postsel knows only by its figures ({self._kind}); ", remedy
+        )
 
     def scores(self, columns: Ints) -> Scores:
         """Not available."""
@@ -115,7 +123,9 @@ def _read_figures(result: Any) -> tuple[Any, Any, Iterable[Any]]:
             "matrix, use PostSelection.from_estimates."
         )
     params = _member(result, "params")
-    if params is None and callable(getattr(result, "fit", None)):
+    # These libraries return a result from fit(). Many others keep theirs in the model.
+    libraries = {base.__module__.split(".")[0] for base in type(result).__mro__}
+    if params is None and hasattr(result, "fit") and libraries & {"statsmodels", "linearmodels"}:
         raise TypeError(f"This {kind} model has not been fitted. Pass the result of its .fit().")
     try:
         cov = None if params is None else _member(result, "cov_params", "cov", "vcov")
@@ -124,7 +134,7 @@ def _read_figures(result: Any) -> tuple[Any, Any, Iterable[Any]]:
     if cov is None:
         raise TypeError(
             f"This {kind} is not a fitted result with `params` and a covariance (`cov_params`, "
-            "`cov` or `vcov`). If you have both, use PostSelection.from_estimates."
+            f"`cov` or `vcov`), nor of a kind that postsel knows. {_UNKNOWN}"
         )
     if np.ndim(params) == 2:
         params = _flatten(pd.DataFrame(params), cov, kind)

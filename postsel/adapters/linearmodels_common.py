@@ -21,6 +21,8 @@ _MADE_UP = re.compile(r"(Dep|Exog|dependent|exog|endog|instruments)(\.\d+)?|\d+"
 class LinearmodelsFit(Adapter):
     """A single-equation linearmodels result."""
 
+    library = "linearmodels"
+
     def __init__(self, result: Any, outcome: Hashable, debiased: bool) -> None:
         self._result, self._model = result, result.model
         self.label = outcome
@@ -59,6 +61,11 @@ class LinearmodelsFit(Adapter):
             frame, place = found[self.coefficients[column]]
             regressors[:, number] = frame.iloc[:, place]
         return Untransformed(outcome.to_numpy(float)[:, 0], regressors, weights.to_numpy()[:, 0])
+
+
+def model_kind(result: Any) -> str | None:
+    """The class of a result's model; None for whatever else the library makes."""
+    return type(result.model).__name__ if hasattr(type(result), "cov") else None
 
 
 def group_debias(clusters: Grouping) -> float:

@@ -1,5 +1,6 @@
 """linearmodels: two-stage least squares, LIML, GMM and absorbing regressions."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from postsel.adapters.linearmodels_common import (
     columns_of,
     group_debias,
     kernel_weights,
+    model_kind,
     variables_of,
 )
 from postsel.adapters.record import (
@@ -35,8 +37,13 @@ _MODELS = ("IV2SLS", "IVLIML", "IVGMM", "IVGMMCUE", "_OLS", "AbsorbingLS")
 
 def open_iv(result: Any) -> Adapter:
     """The adapter for one result of `linearmodels.iv`."""
-    known = type(getattr(result, "model", None)).__name__ in _MODELS
-    return InstrumentedFit(result) if known else ReportedFit(result)
+    return InstrumentedFit(result) if model_kind(result) in _MODELS else ReportedFit(result)
+
+
+def _counts_absorbed_effects() -> bool:
+    from linearmodels import __version__
+
+    return tuple(map(int, re.findall(r"\d+", __version__)[:2])) >= (7, 1)
 
 
 class InstrumentedFit(LinearmodelsFit):
@@ -77,7 +84,7 @@ class InstrumentedFit(LinearmodelsFit):
     def clustered(self, clusters: tuple[Grouping, ...]) -> tuple[tuple[float, ...], float]:
         """No correction unless the fit is debiased."""
         (n, k), absorbed = self._cov.x.shape, 0
-        if hasattr(self._model, "_absorbed_df"):  # older versions never count absorbed effects
+        if self._absorbing and _counts_absorbed_effects():
             from linearmodels.iv.covariance import ClusteredCovariance
 
             codes = np.column_stack([way.codes for way in clusters])

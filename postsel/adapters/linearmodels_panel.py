@@ -12,6 +12,7 @@ from postsel.adapters.linearmodels_common import (
     LinearmodelsFit,
     group_debias,
     kernel_weights,
+    model_kind,
     variables_of,
 )
 from postsel.adapters.record import (
@@ -35,7 +36,7 @@ _MODELS = ("PanelOLS", "PooledOLS", "RandomEffects", "BetweenOLS", "FirstDiffere
 
 def open_panel(result: Any) -> Adapter:
     """The adapter for one result of `linearmodels.panel`."""
-    kind = type(getattr(result, "model", None)).__name__
+    kind = model_kind(result)
     if kind == "FamaMacBeth":
         return FamaMacBethFit(result)
     return PanelFit(result) if kind in _MODELS else ReportedFit(result)
@@ -48,6 +49,7 @@ class PanelFit(LinearmodelsFit):
         super().__init__(result, result.model.dependent.vars[0], result._debiased)
         self._kind = type(self._model).__name__
         self._cov = result._deferred_cov.__self__
+        self._is_clustered = type(self._cov).__name__ == "ClusteredCovariance"
         if self._model._x.shape[1] > len(self.coefficients):
             # Absorbed columns are removed from the model itself, so only a formula recalls them.
             terms = (t.strip() for t in (self._model.formula or "").partition("~")[2].split("+"))
@@ -71,7 +73,7 @@ class PanelFit(LinearmodelsFit):
             return CovarianceType("classical", "classical", (cov._scale / len(cov._x),))
         if kind == "HeteroskedasticCovariance":
             return robust("HC1" if cov._debiased else "HC0", cov._scale)
-        if kind == "ClusteredCovariance":
+        if self._is_clustered:
             clusters = tuple(self._recover_labels(column) for column in self._own_codes().T)
             return clustered(self._factors(cov._scale, clusters), clusters)
         if kind not in ("DriscollKraay", "ACCovariance") or self._kind == "BetweenOLS":
@@ -112,14 +114,14 @@ class PanelFit(LinearmodelsFit):
         return Grouping(codes, None)
 
     def _factors(self, scale: float, clusters: tuple[Grouping, ...]) -> tuple[float, ...]:
-        debias = getattr(self._cov, "_group_debias", False)
+        debias = self._is_clustered and self._cov._group_debias
         return tuple(scale * (group_debias(t) if debias else 1) for t in cluster_terms(clusters))
 
     def clustered(self, clusters: tuple[Grouping, ...]) -> tuple[tuple[float, ...], float]:
         """Effects count as under ``auto_df``, unless the fit shows that this was turned off."""
         (n, k), absorbed = self._cov._x.shape, self._cov._extra_df
         if self._kind == "PanelOLS":
-            own = self._own_codes() if hasattr(self._cov, "_clusters") else None
+            own = self._own_codes() if self._is_clustered else None
             if absorbed == self._counted_effects(own):
                 absorbed = self._counted_effects(np.column_stack([way.codes for way in clusters]))
         return self._factors(n / (n - absorbed - k * self.use_t), clusters), self.df

@@ -1,5 +1,6 @@
 """linearmodels: seemingly unrelated regressions, three-stage least squares and system GMM."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from postsel.adapters.linearmodels_common import (
     columns_of,
     group_debias,
     kernel_weights,
+    model_kind,
     variables_of,
 )
 from postsel.adapters.record import Adapter, CovarianceType, Kernel, Untransformed, as_reported
@@ -21,19 +23,27 @@ from postsel.util.arrays import Floats, Ints
 
 def open_system(result: Any) -> Adapter:
     """The adapter for one result of `linearmodels.system`."""
-    known = type(getattr(result, "model", None)).__name__ in ("SUR", "IV3SLS", "IVSystemGMM")
-    return SystemFit(result) if known and hasattr(result, "equations") else ReportedFit(result)
+    whole = hasattr(type(result), "equations")
+    known = whole and model_kind(result) in ("SUR", "IV3SLS", "IVSystemGMM")
+    return SystemFit(result) if known else ReportedFit(result)
 
 
 class SystemFit(ReportedFit):
     """Several equations on the same rows, each of which has one influence row for them all."""
 
+    library = "linearmodels"
+
     def __init__(self, result: Any) -> None:
         super().__init__(result)
+        self.df, self.use_t = float(result.df_resid), bool(result.debiased)
         self._model, self._covariance_type = result.model, result._cov_estimator
         self.label, self.nobs = "system", len(result.resids)  # its nobs adds up the equations
         widths = [design.shape[1] for design in self._model._wx]
         self._equation = np.repeat(np.arange(len(widths)), widths)
+
+    @staticmethod
+    def _figures(result: Any) -> tuple[Any, Any, Iterable[Any]]:
+        return result.params, result.cov, result.params.index
 
     def covariance_type(self) -> CovarianceType:
         """Follow `linearmodels.system.covariance`."""

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from postsel.adapters.pyfixest_rows import data_of
 from postsel.adapters.record import Untransformed
 from postsel.util.arrays import Floats, Ints
 
 
 def untransformed_of(result: Any, columns: Ints) -> Untransformed | None:
     """The outcome and some regressors, made again from the fit's data where need be."""
-    if not hasattr(result, "_Y_untransformed"):
+    if result._lean:
         return None
     outcome = result._Y_untransformed.iloc[:, 0]
     if result.n_separation_na:
@@ -55,17 +56,14 @@ def _with_instruments(result: Any, data: Untransformed) -> Untransformed | None:
 
 
 def _from_data(result: Any, stage: str, columns: Ints) -> Floats | None:
-    frame = getattr(result, "_data", None)
+    frame = data_of(result)
     if frame is None or len(frame) != len(result._u_hat):
         return None
     every = result._coefnames_z if stage == "first_stage" else result._coefnames
     names = [str(every[column]) for column in columns]
-    try:
-        if not all(name in frame.columns for name in names):
-            frame = _evaluate(result, stage, names)
-        return frame[names].to_numpy(float)
-    except Exception:  # a formula runs the user's own code, which may fail in any way
-        return None
+    if not all(name in frame.columns for name in names):
+        return _evaluate(result, stage, names)
+    return frame[names].to_numpy(float)
 
 
 def _quantile_regressors(result: Any, columns: Ints) -> Floats | None:
@@ -88,7 +86,7 @@ def _before_demeaning(result: Any, stage: str, columns: Ints) -> Floats | None:
     return regressors if agree else None
 
 
-def _evaluate(result: Any, stage: str, names: list[str]) -> pd.DataFrame:
+def _evaluate(result: Any, stage: str, names: list[str]) -> Floats | None:
     """The columns of the formula's terms behind ``names``, and of the terms nested in them."""
     from formulaic import Formula
     from pyfixest.estimation.formula.factor_interaction import factor_interaction
@@ -99,5 +97,8 @@ def _evaluate(result: Any, stage: str, names: list[str]) -> pd.DataFrame:
     context = {"i": factor_interaction, **result._context}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the fit has given the same warnings already
-        made = Formula(terms).get_model_matrix(result._data, context=context, na_action="raise")
-    return pd.DataFrame(made)
+        try:
+            made = Formula(terms).get_model_matrix(result._data, context=context, na_action="raise")
+            return pd.DataFrame(made)[names].to_numpy(float)
+        except Exception:  # a formula runs the user's own code, which may fail in any way
+            return None

@@ -18,9 +18,9 @@ from scipy.sparse.linalg import splu
 from postsel.adapters.grouping import Grouping, cluster_terms
 from postsel.adapters.pyfixest_fits import FixestFit
 from postsel.adapters.record import CovarianceType, Untransformed, as_reported
-from postsel.errors import warn
+from postsel.errors import Message, warn
 from postsel.regression.least_squares import LeastSquares, Moments
-from postsel.regression.sums import nests
+from postsel.regression.sums import nests, sum_within
 from postsel.util.arrays import Floats, Ints, Mask
 
 # pyfixest finds fixed effects iteratively, to about six digits.
@@ -68,13 +68,13 @@ class TwoStageFit(FixestFit):
         """Clustered, without a small-sample factor."""
         detail = self._result._vcov_type_detail
         if self._first_stage is None:
-            obstacle = (
+            obstacle = Message(
                 "comes from did2s, and its first stage is not to be found among the columns of "
                 "its data; give each term of first_stage a column of its own, and refit"
             )
             return as_reported(detail, obstacle=obstacle)
         if self._clusters is None:
-            obstacle = "does not have the covariance that did2s gave it; refit it"
+            obstacle = Message("does not have the covariance that did2s gave it; refit it")
             return as_reported(detail, obstacle=obstacle)
         return CovarianceType(
             "cluster", "two-stage, clustered", (1.0,), (self._clusters,), gaussian=True
@@ -122,7 +122,7 @@ class TwoStageFit(FixestFit):
         reported = np.diag(self.covariance())
         for grouping in self._groupings:
             if grouping.count == self._result._G:
-                rebuilt = [np.sum(np.bincount(grouping.codes, rows) ** 2) for rows in influence.T]
+                rebuilt = np.sum(sum_within(grouping.codes, grouping.count, influence) ** 2, axis=0)
                 if np.allclose(rebuilt, reported, rtol=_TOLERANCE, atol=0):
                     return grouping
         return None

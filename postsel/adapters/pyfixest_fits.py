@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from postsel.adapters.equations import quantile_influence
-from postsel.adapters.generic import coefficient_names
+from postsel.adapters.equations import leaving_out, quantile_influence
+from postsel.adapters.generic import OTHER_WAYS, coefficient_names
 from postsel.adapters.grouping import Grouping, cluster_terms
 from postsel.adapters.pyfixest_columns import instruments_of, untransformed_of
-from postsel.adapters.pyfixest_jackknife import leave_out
-from postsel.adapters.pyfixest_rows import rows_of
+from postsel.adapters.pyfixest_jackknife import poisson_refits
+from postsel.adapters.pyfixest_rows import data_of, rows_of
 from postsel.adapters.record import (
-    ALONE,
     Adapter,
     CovarianceType,
     Kernel,
@@ -24,6 +23,7 @@ from postsel.adapters.record import (
     root_weights,
 )
 from postsel.adapters.rows import Rows
+from postsel.regression.equations import leave_out
 from postsel.regression.instruments import Instrumented
 from postsel.regression.least_squares import Absorbed, LeastSquares, Moments, Scores
 from postsel.regression.sums import nests
@@ -36,6 +36,8 @@ _METHODS = ("feols", "fepois", "feglm", "quantreg", "twfe", "saturated", "did2s"
 class FixestFit(Adapter):
     """One pyfixest model. The library has no public access to anything but its tables."""
 
+    library = "pyfixest"
+
     def __init__(self, result: Any) -> None:
         self._result, self._kind = result, type(result).__name__
         self.label = str(result._depvar)
@@ -43,8 +45,9 @@ class FixestFit(Adapter):
             self.label += f" ({result._sample_split_var} = {result._sample_split_value})"
         self.estimates = np.array(result._beta_hat, dtype=float).ravel()
         self.coefficients = coefficient_names(result._coefnames)[: len(self.estimates)]
-        self.dropped = coefficient_names(getattr(result, "_collin_vars", None) or ())
-        self.df = float(getattr(result, "_df_t", np.inf))
+        if len(self.estimates):  # fixed effects alone get no inference
+            self.dropped = coefficient_names(result._collin_vars or ())
+            self.df = float(result._df_t)
         self.use_t = not result._method.startswith(("fepois", "feglm"))
         self._frequencies = None
         if result._weights_type == "fweights" and result._weights_name is not None:
@@ -61,7 +64,7 @@ class FixestFit(Adapter):
         result, detail = self._result, self._result._vcov_type_detail
         factors = tuple(np.abs(np.ravel(result._ssc)).tolist())
         clusters: tuple[Grouping, ...] = ()
-        if result._is_clustered and hasattr(result, "_cluster_df"):
+        if result._is_clustered and not result._lean:
             clusters = Grouping.of_columns(result._cluster_df[result._clustervar])
         if detail == "CRV1" and clusters:
             return clustered(factors, clusters)
@@ -71,7 +74,7 @@ class FixestFit(Adapter):
             return CovarianceType("classical", "classical", (factors[0] / (result._N - 1),))
         if detail in ("hetero", "HC1") or (detail in ("HC2", "HC3") and self._kind == "Feols"):
             return robust("HC1" if detail == "hetero" else detail, factors[0])
-        if detail in ("NW", "DK") and hasattr(result, "_data"):
+        if detail in ("NW", "DK") and data_of(result) is not None:
             periods = Grouping.of(result._data[result._time_id])
             lags = int(periods.count**0.25) if result._lag is None else result._lag
             weights, panels = 1 - np.arange(lags + 1) / (lags + 1), None
@@ -121,9 +124,10 @@ class FixestFit(Adapter):
         if self._kind not in _MODELS or not self._result._method.startswith(_METHODS):
             raise self.unstackable(
                 "is of a kind that postsel knows only by its figures "
-                f"({self._kind}, {self._result._method}); {ALONE}"
+                f"({self._kind}, {self._result._method}); ",
+                OTHER_WAYS,
             )
-        if not hasattr(self._result, "_scores"):
+        if self._result._lean:
             raise self.unstackable("has had its data removed by lean=True; refit it without")
 
     def scores(self, columns: Ints) -> Scores:
@@ -164,8 +168,12 @@ class FixestFit(Adapter):
         )
 
     def jackknife(self, columns: Ints, clusters: Grouping) -> Floats:
-        """See `leave_out`."""
-        return leave_out(self, self._result, columns, clusters)
+        """The library's CRV3."""
+        scores = self.scores(columns)
+        with leaving_out(self):
+            if isinstance(scores, LeastSquares):
+                return leave_out(scores, clusters.codes)
+            return self.estimates[columns] - poisson_refits(self, self._result, columns, clusters)
 
     def untransformed(self, columns: Ints) -> Untransformed | None:
         """See `untransformed_of`."""

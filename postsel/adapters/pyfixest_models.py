@@ -15,8 +15,8 @@ def open_pyfixest(result: Any) -> list[Adapter]:
             "lpdid keeps no covariance between its horizons. Fit the regression of each horizon "
             "with feols, clustered by unit, and pass those fits."
         )
-    models = result.to_list() if hasattr(result, "all_fitted_models") else [result]
-    if not all(hasattr(model, "_beta_hat") for model in models):
+    models = result.to_list() if kind == "FixestMulti" else [result]
+    if not all("Feols" in (base.__name__ for base in type(model).__mro__) for model in models):
         raise TypeError(
             f"This {kind} is not a fitted pyfixest model. For estimates and a covariance matrix, "
             "use PostSelection.from_estimates."

@@ -10,9 +10,14 @@ import pandas as pd
 from postsel.adapters.rows import Rows
 
 
+def data_of(result: Any) -> pd.DataFrame | None:
+    """The rows that a model used, unless the user had them removed."""
+    return result._data if result._store_data and not result._lean else None
+
+
 def rows_of(result: Any) -> Rows:
     """Positions and columns only: pyfixest discards the index."""
-    frame = getattr(result, "_data", None)
+    frame = data_of(result)
     outcome = result._Y_untransformed.iloc[:, 0]
     n_source = len(outcome) + len(result._na_index)
     variables: dict[Hashable, Any] = {}
@@ -30,7 +35,7 @@ def rows_of(result: Any) -> Rows:
     positions = outcome.index.to_numpy()
     frame_rows = np.arange(len(positions))
     # Unless the user gives a context, each call makes an empty one that all its models share.
-    origin = None if getattr(result, "_context", None) else getattr(result, "_context", None)
+    origin = None if result._context else result._context
     source, split = pd.RangeIndex(n_source), _split(result)
     return Rows(None, positions, source, variables, True, frame, frame_rows, None, origin, split)
 

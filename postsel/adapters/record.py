@@ -1,20 +1,31 @@
 """What every adapter tells the rest of the package about a fitted model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Literal
+from functools import wraps
+from inspect import isfunction
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from postsel.adapters.grouping import Grouping
 from postsel.adapters.rows import Rows
+from postsel.adapters.versions import reading
+from postsel.errors import Argument, Message
 from postsel.regression.instruments import Instrumented
 from postsel.regression.least_squares import Scores
 from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints
 
-ALONE = "use it alone and without groups=, or pass independent=True if the fits share no data"
+GROUPS = Argument("groups", ...)
+ALONE = Message(
+    "use it alone and without ",
+    GROUPS,
+    ", or pass ",
+    Argument("independent", True),
+    " if the fits share no data",
+)
 
 
 class UnstackableError(ValueError):
@@ -65,7 +76,7 @@ class CovarianceType:
     replaceable : bool
         Whether the influence rows hold all that this covariance does, so that ``groups`` may
         replace it.
-    obstacle : str
+    obstacle : Message or None
         For ``other``: why it cannot be rebuilt, and what to do.
     """
 
@@ -79,20 +90,24 @@ class CovarianceType:
     model_based: bool = False
     gaussian: bool = False
     replaceable: bool = True
-    obstacle: str = ""
+    obstacle: Message | None = None
 
 
 def as_reported(
     detail: str | None,
     clusters: tuple[Grouping, ...] = (),
     replaceable: bool = False,
-    obstacle: str | None = None,
+    obstacle: Message | None = None,
 ) -> CovarianceType:
     """A covariance known by name only. It may hold anything, unless it is ``replaceable``."""
     name = "as reported by the fit" + (f" ({detail})" if detail else "")
     if obstacle is None:
-        remedy = "pass groups= to cluster it" if replaceable else "refit it with a standard one"
-        obstacle = f"has a covariance that postsel cannot rebuild ({detail}); {remedy}"
+        remedy = (
+            Message("pass ", GROUPS, " to cluster it")
+            if replaceable
+            else "refit it with a standard one"
+        )
+        obstacle = Message(f"has a covariance that postsel cannot rebuild ({detail}); ", remedy)
     return CovarianceType(
         "other", name, clusters=clusters, replaceable=replaceable, obstacle=obstacle
     )
@@ -166,11 +181,22 @@ def root_weights(weights: Floats | None) -> Floats | None:
     return np.sqrt(np.ravel(weights), dtype=float)
 
 
+def _reads_library(method: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(method)
+    def guarded(self: "Adapter", *args: Any, **keywords: Any) -> Any:
+        with reading(self.library):
+            return method(self, *args, **keywords)
+
+    return guarded
+
+
 class Adapter(ABC):
     """One fitted model, whatever library made it.
 
     Attributes
     ----------
+    library : str or None
+        The library whose objects it reads, in every public method under `reading`.
     label : hashable
         The user's name for the fit, by default its dependent variable.
     coefficients, dropped : tuple of str
@@ -185,6 +211,7 @@ class Adapter(ABC):
         What tells it from other fits of the same outcome, such as its quantile.
     """
 
+    library: ClassVar[str | None] = None
     label: Hashable
     coefficients: tuple[str, ...]
     dropped: tuple[str, ...] = ()
@@ -193,6 +220,11 @@ class Adapter(ABC):
     use_t: bool = False
     nobs: int | None = None
     variant: str | None = None
+
+    def __init_subclass__(cls) -> None:
+        for name, member in list(vars(cls).items()):
+            if isfunction(member) and not name.startswith("_"):
+                setattr(cls, name, _reads_library(member))
 
     @abstractmethod
     def covariance(self) -> Floats:
@@ -247,10 +279,11 @@ class Adapter(ABC):
         """Refuse clusters that split the groups within which the model assumes dependence."""
         if not all(nests(groups.codes, way.codes) for way in clusters):
             raise self.unstackable(
-                f"allows for dependence within each of its {groups.count:,} {what}, which "
-                f"groups would split; pass those {what}, or clusters that contain them"
+                f"allows for dependence within each of its {groups.count:,} {what}, which ",
+                Argument("groups"),
+                f" would split; pass those {what}, or clusters that contain them",
             )
 
-    def unstackable(self, reason: str) -> UnstackableError:
+    def unstackable(self, *reason: str | Argument | None) -> UnstackableError:
         """The error for a fit whose influence rows cannot be had."""
-        return UnstackableError(f"fit {self.label!r} {reason}")
+        return UnstackableError(Message(f"fit {self.label!r} ", *filter(None, reason)))

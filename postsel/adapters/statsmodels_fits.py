@@ -9,6 +9,7 @@ from postsel.adapters.generic import coefficient_names
 from postsel.adapters.grouping import Grouping, cluster_terms
 from postsel.adapters.record import (
     ALONE,
+    GROUPS,
     Adapter,
     CovarianceType,
     Kernel,
@@ -19,17 +20,19 @@ from postsel.adapters.record import (
 )
 from postsel.adapters.rows import Rows
 from postsel.adapters.statsmodels_rows import rows_of
-from postsel.errors import warn
+from postsel.errors import Message, warn
 from postsel.regression.least_squares import decompose
 from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints
 
-CONSTRAINED = (
+CONSTRAINED = Message(
     "is constrained or penalised; build the constraints into its regressors, or refit it without "
     "the penalty"
 )
 CHANGED = "had its data changed after fitting; refit it"
 _CLUSTERED = ("cluster", "cluster-crv3", "cluster-jk")
+_BY_GROUPS = (*_CLUSTERED, "hac-panel", "hac-groupsum")
+_CLUSTER_DEFAULTS = {"adjust_df": True, "use_correction": True}
 _NOTABLE_INFLATION = 1.05
 
 
@@ -52,12 +55,13 @@ def untransformed_of(model: Any, columns: Ints, weights: Any = None) -> Untransf
 class StatsmodelsFit(Adapter):
     """A fit with the covariance options of ``get_robustcov_results``."""
 
+    library = "statsmodels"
     _linear = False
 
     def __init__(self, result: Any) -> None:
         self._result, self._model = result, result.model
-        self._cov_type = str(getattr(result, "cov_type", "nonrobust")).lower()
-        self._options = getattr(result, "cov_kwds", None) or {}
+        self._cov_type = str(result.cov_type).lower()
+        self._options = result.cov_kwds
         self._scaling = self._options.get("scaling_factor") or 1.0
         self.estimates = np.array(result.params, dtype=float)
         outcome = self._model.data.ynames
@@ -69,10 +73,12 @@ class StatsmodelsFit(Adapter):
                 "convert it with .astype(float).)"
             )
         self.coefficients = coefficient_names(self._model.data.param_names)
-        self.df = float(getattr(result, "df_resid_inference", result.df_resid))
+        adjusted = self._cov_type in _BY_GROUPS and self._options["adjust_df"]
+        self.df = float(result.df_resid_inference if adjusted else result.df_resid)
         self.use_t = bool(result.use_t)
-        nobs = getattr(result, "nobs", None)
-        self.nobs = self._n_rows = None if nobs is None else int(nobs)
+        # A least-squares result counts its rows in arrays that remove_data() takes away.
+        removed = self._linear and self._model.wexog is None
+        self.nobs = self._n_rows = int(self._model.nobs if removed else result.nobs)
 
     def covariance(self) -> Floats:
         """The covariance as reported."""
@@ -94,7 +100,7 @@ class StatsmodelsFit(Adapter):
         if kind in _CLUSTERED:
             clusters = self._clusters()
             return clustered(self._corrections(clusters)[0], clusters, kind != "cluster")
-        if kind in ("hac", "hac-panel", "hac-groupsum") and self._n_rows is not None:
+        if kind in ("hac", "hac-panel", "hac-groupsum"):
             return self._kernel_type(self._n_rows, self._scaling)
         return as_reported(kind)
 
@@ -119,7 +125,9 @@ class StatsmodelsFit(Adapter):
                 warn(
                     f"Fit {self.label!r} was clustered on a Series in another order than its "
                     "data. statsmodels pairs them by position, so its standard errors are "
-                    "probably wrong. Pass the Series as groups= to align it by index."
+                    "probably wrong. Pass the Series as ",
+                    GROUPS,
+                    " to align it by index.",
                 )
 
     def clustered(self, clusters: tuple[Grouping, ...]) -> tuple[tuple[float, ...], float]:
@@ -127,7 +135,7 @@ class StatsmodelsFit(Adapter):
         n, width = self._model.exog.shape
         redundant = width - self._rank()
         inflation = np.sqrt(max(n - width + redundant, 1) / max(n - width, 1))
-        corrected = self._cov_type != "cluster" or self._options.get("use_correction", True)
+        corrected = self._cov_type != "cluster" or self._options["use_correction"]
         if corrected and inflation > _NOTABLE_INFLATION:
             warn(
                 f"Fit {self.label!r} has {redundant} regressors that are zero or collinear in its "
@@ -141,11 +149,11 @@ class StatsmodelsFit(Adapter):
         return decompose(np.asarray(self._model.exog, dtype=float))[0].shape[1]
 
     def _corrections(self, clusters: tuple[Grouping, ...]) -> tuple[tuple[float, ...], float]:
-        options = self._options if self._cov_type in _CLUSTERED else {}
-        n = self._n_rows or len(clusters[0].codes)
+        options = self._options if self._cov_type in _CLUSTERED else _CLUSTER_DEFAULTS
+        n = self._n_rows
         counts = [term.count for term in cluster_terms(clusters)]
-        df = min(counts) - 1 if options.get("adjust_df", True) else self._result.df_resid
-        if not options.get("use_correction", True):
+        df = min(counts) - 1 if options["adjust_df"] else self._result.df_resid
+        if not options["use_correction"]:
             return (self._scaling,) * len(counts), df
         if self._cov_type in _CLUSTERED[1:]:
             return tuple(self._scaling * (count - 1) / count for count in counts), df
@@ -187,7 +195,7 @@ class StatsmodelsFit(Adapter):
         if penalised or hasattr(result, "constraints"):
             raise self.unstackable(CONSTRAINED)
         if self._cov_type == "nonrobust" and hasattr(result, "cov_params_default"):
-            raise self.unstackable(f"had its covariance replaced after fitting; {ALONE}")
+            raise self.unstackable("had its covariance replaced after fitting; ", ALONE)
         return with_data(self, self._model)
 
     def rows(self) -> Rows:

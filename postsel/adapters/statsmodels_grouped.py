@@ -8,13 +8,18 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from postsel.adapters.equations import Equations, solved
+from postsel.adapters.equations import influence_of, leaving_out, solved
 from postsel.adapters.grouping import Grouping
-from postsel.adapters.record import ALONE, CovarianceType, Untransformed, as_reported
+from postsel.adapters.record import ALONE, GROUPS, CovarianceType, Untransformed, as_reported
 from postsel.adapters.statsmodels_fits import CONSTRAINED, untransformed_of, with_data
 from postsel.adapters.statsmodels_others import EquationsFit
+from postsel.errors import Message, warn
+from postsel.regression.equations import Equations
 from postsel.regression.least_squares import Moments
+from postsel.regression.sums import sum_within
 from postsel.util.arrays import Floats, Ints
+
+_NOTABLE_DIFFERENCE = 0.05
 
 
 class GroupedFit(EquationsFit):
@@ -27,7 +32,7 @@ class GroupedFit(EquationsFit):
         """By the model's groups. Crossed random effects are fitted as a single group."""
         groups = Grouping.of_columns(self._model.groups)
         if groups[0].count == 1:
-            return as_reported(None, obstacle=f"has all its rows in one group; {ALONE}")
+            return as_reported(None, obstacle=Message("has all its rows in one group; ", ALONE))
         return self._covariance_type(groups)
 
     def clustered(self, clusters: tuple[Grouping, ...]) -> tuple[tuple[float, ...], float]:
@@ -39,6 +44,22 @@ class GroupedFit(EquationsFit):
 class GeeFit(GroupedFit):
     """Generalised estimating equations, with any working correlation."""
 
+    @cached_property
+    def _inexact(self) -> bool:
+        """Whether the library's sandwich differs from that of its estimating equations.
+
+        If weights vary within correlated groups, the bread B is asymmetric, and the library
+        reports ``B C B`` in place of ``B C B'``.
+        """
+        if self._model.weights is None or self._result.cov_type != "robust":
+            return False
+        scale = np.sqrt(np.abs(np.outer(np.diag(self._cov), np.diag(self._cov))))
+        return bool(np.any(np.abs(self._cov - self._cov.T) > 1e-8 * scale))
+
+    def covariance(self) -> Floats:
+        """The symmetric part of the covariance, which gives every combination the same variance."""
+        return (self._cov + self._cov.T) / 2
+
     def _covariance_type(self, groups: tuple[Grouping, ...]) -> CovarianceType:
         """Clustered by the model's groups; ``bias_reduced`` is a one-step jackknife."""
         kind = self._result.cov_type
@@ -49,13 +70,17 @@ class GeeFit(GroupedFit):
             (self._scaling,),
             groups,
             jackknife=kind == "bias_reduced",
-            model_based=kind == "naive",
+            model_based=kind == "naive" or self._inexact,
             gaussian=True,
         )
 
     @property
     def _scaling(self) -> float:
-        return float(getattr(self._model, "scaling_factor", 1.0))
+        return 1.0 if self._penalised else float(self._model.scaling_factor)
+
+    @property
+    def _penalised(self) -> bool:
+        return not self._result.fit_history.get("dep_params")
 
     def clustered(self, clusters: tuple[Grouping, ...]) -> tuple[tuple[float, ...], float]:
         """No small-sample factor but the user's ``scaling_factor``."""
@@ -74,7 +99,7 @@ class GeeFit(GroupedFit):
     @cached_property
     def _equations(self) -> Equations:
         model = with_data(self, self._model)
-        if model.constraint is not None or not self._result.fit_history.get("dep_params"):
+        if model.constraint is not None or self._penalised:
             raise self.unstackable(CONSTRAINED)
         structure = self._working_correlation()
         instruments, slopes = np.empty(model.exog.shape), np.empty(model.exog.shape)
@@ -94,15 +119,32 @@ class GeeFit(GroupedFit):
             instruments[rows] = solution[0]
         if model.weights is not None:
             instruments *= np.asarray(model.weights)[:, None]
-        return Equations(self, instruments, slopes, residuals)
+        return Equations(instruments, slopes, residuals)
 
     def scores(self, columns: Ints) -> Moments:
         """Each residual times its weight in the estimates."""
-        return Moments(solved(self, self._equations.influence(columns)))
+        influence = solved(self, influence_of(self, self._equations, columns))
+        if self._inexact:
+            self._compare_errors(columns, influence)
+        return Moments(influence)
+
+    def _compare_errors(self, columns: Ints, influence: Floats) -> None:
+        groups = Grouping.of(self._model.groups)
+        sums = sum_within(groups.codes, groups.count, influence)
+        ratios = np.sqrt(self._scaling * np.sum(sums**2, axis=0) / np.diag(self._cov)[columns])
+        if abs((worst := ratios[np.argmax(np.abs(ratios - 1))]) - 1) > _NOTABLE_DIFFERENCE:
+            warn(
+                f"For the weights of fit {self.label!r}, statsmodels reports standard errors "
+                f"that are not those of its estimating equations, which give {worst:.2f} times as "
+                "much. To use those, pass the model's groups as ",
+                GROUPS,
+                ".",
+            )
 
     def jackknife(self, columns: Ints, clusters: Grouping) -> Floats:
         """The correction of Mancl and DeRouen (2001)."""
-        return self._equations.leave_out(columns, clusters)
+        with leaving_out(self):
+            return self._equations.leave_out(columns, clusters.codes)
 
     def untransformed(self, columns: Ints) -> Untransformed | None:
         """The model's own arrays."""
@@ -136,5 +178,5 @@ class MixedFit(GroupedFit):
             inner = result.scale * np.eye(len(variances)) + effects.T @ effects @ variances
             explained = effects @ variances @ np.linalg.solve(inner, effects.T @ design[rows])
             instruments[rows] = design[rows] - explained
-        equations = Equations(self, instruments, design, residuals)
-        return Moments(solved(self, equations.influence(columns)))
+        equations = Equations(instruments, design, residuals)
+        return Moments(solved(self, influence_of(self, equations, columns)))

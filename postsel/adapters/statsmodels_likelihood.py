@@ -21,11 +21,11 @@ class LikelihoodFit(StatsmodelsFit):
     def __init__(self, result: Any) -> None:
         super().__init__(result)
         self._frequencies: Floats | None = None
-        frequencies = getattr(self._model, "freq_weights", None)
-        if frequencies is not None and np.any(frequencies != 1):
-            self._frequencies = np.array(frequencies, dtype=float)
-        if hasattr(self._model, "wnobs"):
-            self.nobs = round(self._model.wnobs)
+        self._glm = type(self._model).__name__ == "GLM"
+        if self._glm:
+            frequencies, self.nobs = self._model.freq_weights, round(self._model.wnobs)
+            if frequencies is not None and np.any(frequencies != 1):
+                self._frequencies = np.array(frequencies, dtype=float)
 
     def unidentified(self, columns: Ints) -> list[int]:
         """Collinear columns, among which statsmodels spreads an effect arbitrarily."""
@@ -33,7 +33,7 @@ class LikelihoodFit(StatsmodelsFit):
         if design is None:
             # The pseudo-inverse is singular in the same directions as the design was.
             design = self._result.normalized_cov_params
-        elif hasattr(self._model, "iweights"):
+        elif self._glm:
             design = design[np.asarray(self._model.iweights) > 0]
         null = decompose(np.asarray(design, dtype=float))[1]
         return undetermined(null, columns[columns < design.shape[1]])
@@ -55,7 +55,7 @@ class LikelihoodFit(StatsmodelsFit):
 
     def _check_cells(self) -> None:
         """Binomial counts do not say who succeeded, so each cell counts as one observation."""
-        trials = np.asarray(getattr(self._model, "n_trials", 1))
+        trials = np.asarray(self._model.n_trials if self._glm else 1)
         if trials.max() <= 1 or trials.size - len(self.estimates) >= _FEWEST_CELLS:
             return
         reason = (
@@ -70,6 +70,6 @@ class LikelihoodFit(StatsmodelsFit):
     def untransformed(self, columns: Ints) -> Untransformed | None:
         """The model's own arrays."""
         model, weights = self._model, None
-        if model.exog is not None and hasattr(model, "iweights"):
+        if model.exog is not None and self._glm:
             weights = model.iweights * model.n_trials
         return untransformed_of(model, columns, weights)

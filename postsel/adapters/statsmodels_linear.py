@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csgraph
 
-from postsel.adapters.equations import Equations
+from postsel.adapters.equations import leaving_out
 from postsel.adapters.grouping import Grouping
 from postsel.adapters.record import CovarianceType, Mixing, Untransformed, as_reported, root_weights
 from postsel.adapters.statsmodels_fits import CHANGED, StatsmodelsFit, untransformed_of
+from postsel.regression.equations import leave_out
 from postsel.regression.least_squares import LeastSquares, decompose, undetermined
 from postsel.util.arrays import Floats, Ints
 
@@ -73,8 +74,8 @@ class LinearFit(StatsmodelsFit):
     def jackknife(self, columns: Ints, clusters: Grouping) -> Floats:
         """Centred on the estimates for ``cluster-crv3``, and on their mean for ``cluster-jk``."""
         scores = self.scores(columns)
-        equations = Equations(self, scores.design, scores.design, scores.residuals)
-        shifts = equations.leave_out(columns, clusters)
+        with leaving_out(self):
+            shifts = leave_out(scores, clusters.codes)
         return shifts - shifts.mean(axis=0) if self._cov_type == "cluster-jk" else shifts
 
     def untransformed(self, columns: Ints) -> Untransformed | None:
@@ -93,7 +94,7 @@ class GeneralisedFit(LinearFit):
 
     @property
     def _lost_rows(self) -> int:
-        return getattr(self._model, "order", 0)
+        return self._model.order if type(self._model).__name__ == "GLSAR" else 0
 
     def covariance_type(self) -> CovarianceType:
         """As for least squares on the whitened rows."""

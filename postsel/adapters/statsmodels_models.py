@@ -8,7 +8,7 @@ from postsel.adapters.statsmodels_grouped import GeeFit, MixedFit
 from postsel.adapters.statsmodels_likelihood import LikelihoodFit
 from postsel.adapters.statsmodels_linear import GeneralisedFit, LinearFit
 from postsel.adapters.statsmodels_margins import MarginsFit
-from postsel.adapters.statsmodels_others import OtherFit, QuantileFit, RobustFit
+from postsel.adapters.statsmodels_others import OtherFit, QuantileFit, RobustFit, unwrapped
 
 # By exact class, since a subclass may estimate anything.
 _WITH_USUAL_OPTIONS: dict[str, Callable[[Any], Adapter]] = {
@@ -26,11 +26,15 @@ _OTHERS: dict[str, Callable[[Any], Adapter]] = {
 
 def open_statsmodels(result: Any) -> Adapter:
     """The adapter for one statsmodels result."""
-    if hasattr(result, "margeff_cov"):
+    if type(result).__name__ in ("DiscreteMargins", "GEEMargins"):
         return MarginsFit(result, open_statsmodels(result.results))
-    inner = getattr(result, "_results", result)
-    model = type(getattr(inner, "model", None))
+    inner = unwrapped(result)
+    # Tests and other objects of the library have no model.
+    fitted = "Results" in (base.__name__ for base in type(inner).__mro__)
+    model = type(inner.model if fitted else None)
     name = model.__name__ if model.__module__.startswith("statsmodels.") else ""
-    if name in _WITH_USUAL_OPTIONS and getattr(inner, "normalized_cov_params", None) is not None:
+    # A penalised fit has no covariance, and cannot have the attribute either.
+    inferential = hasattr(type(inner), "cov_params")
+    if name in _WITH_USUAL_OPTIONS and inferential and inner.normalized_cov_params is not None:
         return _WITH_USUAL_OPTIONS[name](inner)
     return _OTHERS.get(name, OtherFit)(result)

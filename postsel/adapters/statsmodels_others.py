@@ -1,31 +1,41 @@
 """statsmodels: models with a covariance of their own making, such as quantile regression."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from postsel.adapters.equations import Equations, quantile_influence, solved
+from postsel.adapters.equations import influence_of, quantile_influence, solved
 from postsel.adapters.generic import ReportedFit
 from postsel.adapters.grouping import Grouping, cluster_terms
 from postsel.adapters.record import CovarianceType, Untransformed
 from postsel.adapters.rows import Rows
 from postsel.adapters.statsmodels_fits import CHANGED, CONSTRAINED, untransformed_of, with_data
 from postsel.adapters.statsmodels_rows import rows_of
+from postsel.errors import Message
+from postsel.regression.equations import Equations
 from postsel.regression.least_squares import Moments, decompose, undetermined
 from postsel.util.arrays import Floats, Ints
+
+
+def unwrapped(result: Any) -> Any:
+    """A result without the wrapper that labels its arrays."""
+    return result._results if type(result).__name__.endswith("Wrapper") else result
 
 
 class OtherFit(ReportedFit):
     """Any statsmodels result: it knows at least its outcome and its collinear regressors."""
 
+    library = "statsmodels"
+
     def __init__(self, result: Any) -> None:
         super().__init__(result)
-        self._result = getattr(result, "_results", result)
+        self._result = unwrapped(result)
         self._model: Any = getattr(getattr(result, "results", result), "model", None)
         if isinstance(outcome := getattr(self._model, "endog_names", None), str):
             self.label = outcome
 
-    def _obstacle(self) -> str:
+    def _obstacle(self) -> Message:
         return CONSTRAINED if hasattr(self._result, "constraints") else super()._obstacle()
 
     def unidentified(self, columns: Ints) -> list[int]:
@@ -41,6 +51,16 @@ class OtherFit(ReportedFit):
 
 class EquationsFit(OtherFit):
     """A model with a coefficient for each regressor, for which statsmodels has no clustering."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__(result)
+        # What an unknown result may lack, these must have.
+        self.df, self.use_t, self.nobs = float(result.df_resid), result.use_t, int(result.nobs)
+        self.label = result.model.endog_names
+
+    @staticmethod
+    def _figures(result: Any) -> tuple[Any, Any, Iterable[Any]]:
+        return result.params, result.cov_params(), ReportedFit._figures(result)[2]
 
     def rows(self) -> Rows:
         """See `rows_of`."""
@@ -102,5 +122,5 @@ class RobustFit(EquationsFit):
         if np.abs(norm.weights(standardised) - self._result.weights).max() > 0.01:
             raise self.unstackable(f"did not converge or {CHANGED}")
         slopes = design * norm.psi_deriv(standardised)[:, None] / scale
-        equations = Equations(self, design, slopes, norm.psi(standardised))
-        return Moments(solved(self, equations.influence(columns)))
+        equations = Equations(design, slopes, norm.psi(standardised))
+        return Moments(solved(self, influence_of(self, equations, columns)))

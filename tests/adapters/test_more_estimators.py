@@ -18,6 +18,7 @@ from scipy import linalg
 import postsel
 from postsel.adapters import open_fits
 from postsel.bootstrap.multiplier import choose_scheme
+from postsel.errors import PostSelectionWarning
 from tests.stacking.designs import (
     as_panel,
     assert_same_correlation,
@@ -125,6 +126,36 @@ def test_gee_is_least_squares_weighted_by_its_working_correlation(shared):
         gls = smf.gls(f"{y} ~ d + x", FULL, sigma=sigma).fit()
         sums.append(row_sums(gls.model.pinv_wexog[1] * gls.wresid, FULL.firm))
     np.testing.assert_allclose(stack(fits).cov, np.hstack(sums).T @ np.hstack(sums), rtol=1e-5)
+
+
+def weighted_gee(y, weights):
+    structure = sm.cov_struct.Exchangeable()
+    model = smf.gee(f"{y} ~ d + x", "firm", FULL, cov_struct=structure, weights=weights.to_numpy())
+    return model.fit()
+
+
+def test_gee_with_weights_that_vary_within_groups():
+    """Its estimate is linear in the outcome: inv(X' V^-1 W X) X' V^-1 W y."""
+    fits, sums = [weighted_gee(y, FULL.w) for y in OUTCOMES], []
+    same_firm = FULL.firm.to_numpy()[:, None] == FULL.firm.to_numpy()
+    for fit in fits:
+        rho, design = fit.cov_struct.dep_params, fit.model.exog
+        working = rho * same_firm + (1 - rho) * np.eye(len(FULL))
+        weighted = np.linalg.solve(working, design).T * FULL.w.to_numpy()
+        loadings = np.linalg.solve(weighted @ design, weighted)
+        sums.append(row_sums(loadings[1] * fit.resid, FULL.firm))
+    sandwich = np.hstack(sums).T @ np.hstack(sums)
+    joint = stack(fits)
+    np.testing.assert_allclose(np.diag(joint.cov), [fit.bse["d"] ** 2 for fit in fits])
+    np.testing.assert_allclose(correlation(joint.cov), correlation(sandwich), rtol=1e-6)
+    np.testing.assert_allclose(stack(fits, groups="firm").cov, sandwich, rtol=1e-6)
+
+
+def test_gee_warns_where_weights_put_its_own_errors_far_out():
+    fits = [weighted_gee(y, np.exp(FULL.x + FULL.d / 2)) for y in OUTCOMES]
+    with pytest.warns(PostSelectionWarning, match="not those of its estimating equations"):
+        joint = stack(fits)
+    np.testing.assert_allclose(np.diag(joint.cov), [fit.bse["d"] ** 2 for fit in fits])
 
 
 @pytest.mark.parametrize("cov_type", ["robust", "bias_reduced", "naive"])
