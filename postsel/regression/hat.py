@@ -133,12 +133,14 @@ class ClusterHat:
 
     def _sums(self, columns: _Columns, values: Floats) -> _Sums:
         values = values * np.sqrt(self.frequencies)[self.units]
-        by_level = sparse.csr_array((self.size, 1))
-        if columns.entries is not None:
-            sums = np.bincount(self._cell, columns.entries * values)
-            places = np.divmod(self._cells, self._n_levels)
-            by_level = sparse.csr_array((sums, places), shape=(self.size, self._n_levels))
-        return _Sums(self._dense_sums(columns, values), by_level)
+        dense, none = self._dense_sums(columns, values), sparse.csr_array((self.size, 1))
+        if columns.entries is None:
+            return _Sums(dense, none)
+        sums, shape = np.bincount(self._cell, columns.entries * values), (self.size, self._n_levels)
+        by_level = sparse.csr_array((sums, np.divmod(self._cells, self._n_levels)), shape=shape)
+        if 10 < self._n_levels < self.size and 10 * len(sums) > self.size * self._n_levels:
+            return _Sums(np.hstack([dense, by_level.toarray()]), none)  # quicker, when this full
+        return _Sums(dense, by_level)
 
     def _paired_sums(self, values: Floats) -> list[tuple[_Sums, _Sums]]:
         sums = [self._sums(left, values) for left, _ in self._pairs]

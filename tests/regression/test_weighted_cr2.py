@@ -77,6 +77,12 @@ def test_rows_that_outweigh_their_partners_lose_no_digits():
     compare(x, y, weights, [np.arange(40) // 2], np.arange(40))
 
 
+def test_many_clusters_that_each_cross_most_effects():
+    rng = np.random.default_rng(0)
+    x, y, weights = rng.normal(size=(200, 1)), rng.normal(size=200), rng.lognormal(size=200)
+    compare(x, y, weights, [rng.integers(12, size=200)], np.arange(200) // 8)
+
+
 def test_the_components_are_those_of_the_errors_before_weighting():
     rng = np.random.default_rng(0)
     units = np.repeat(np.arange(4000), 5)

@@ -8,6 +8,7 @@ import numpy as np
 from postsel.adapters.record import Kernel
 from postsel.effects.block import Block
 from postsel.regression.cr2 import Adjustment, adjustments, error_components
+from postsel.regression.hat import sampling_weights
 from postsel.regression.least_squares import LeastSquares
 from postsel.regression.sums import sum_within
 from postsel.util.arrays import Floats, Ints
@@ -59,6 +60,8 @@ def _kernel_df(kernel: Kernel, n_rows: int) -> float:
 def _without_leverage(block: Block) -> Iterator[_Contribution]:
     """What the sizes of the units say, where there is no hat matrix."""
     fit, columns, frequencies = block.fit, _columns(block), _frequencies(block)
+    if fit.regression is not None and (weights := sampling_weights(fit.regression)) is not None:
+        columns = columns * np.sqrt(weights)
     most = min([fit.df, *(count - 1 for count in fit.cluster_counts)])
     if fit.covariance_type.kernel is not None:
         most = min(most, _kernel_df(fit.covariance_type.kernel, columns.shape[1]))

@@ -134,6 +134,14 @@ def clustered(formula, d):
     return smf.ols(formula, d).fit(cov_type="cluster", cov_kwds={"groups": d.state})
 
 
+def test_population_weights_are_not_passed_as_plenty_of_clusters():
+    rng = np.random.default_rng(0)
+    units = np.repeat(np.arange(400), 3)
+    d = pd.DataFrame({"t": units % 2, "y": rng.normal(size=1200), "w": 1 + 19 * (units < 8)})
+    fit = smf.wls("y ~ t", d, weights=d.w).fit(cov_type="cluster", cov_kwds={"groups": units})
+    assert PostSelection(fit, "t")._effects.assessed(False).reliability.df.item() < 12
+
+
 def test_a_gap_between_outcomes_is_the_regression_of_their_difference():
     d = states()
     fits = {"y": clustered("y ~ b", d), "a": clustered("a ~ b", d)}
@@ -188,8 +196,9 @@ def test_a_bartlett_kernel_has_about_one_and_a_half_degrees_of_freedom_a_bandwid
     assert table(fit, "const").effective_df.item() == pytest.approx(1.5 * 400 / 20, rel=0.01)
 
 
-def test_too_many_crossed_effects_leave_no_cr2_but_still_degrees_of_freedom(monkeypatch):
-    fit = with_panel(states(), "a", ["state", "year"], "state", "one")
+@pytest.mark.parametrize("weights", ["one", "by_state"])
+def test_too_many_crossed_effects_leave_no_cr2_but_still_degrees_of_freedom(monkeypatch, weights):
+    fit = with_panel(states(), "a", ["state", "year"], "state", weights)
     exact = table(fit, "a").effective_df.item()
     monkeypatch.setattr(hat, "_MOST_ENTRIES", 100)
     found = table(fit, "a")
