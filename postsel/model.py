@@ -1,34 +1,42 @@
 """The entry point: a family of effects, and the test that selects among them."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from postsel.bootstrap.permutation import Permutation
-from postsel.bootstrap.source import DrawSource, check_options
+from postsel.bootstrap.source import DrawSource, check_options, warn_if_too_coarse
+from postsel.effects.arguments import (
+    Families,
+    Labels,
+    Matrix,
+    Numbers,
+    Params,
+    Results,
+    RowLabels,
+    Scale,
+)
 from postsel.effects.families import with_families
 from postsel.effects.from_estimates import effects_from_estimates
 from postsel.effects.from_fits import effects_from_fits
 from postsel.effects.record import Effects
-from postsel.effects.reliability.effective import cluster_table
-from postsel.effects.stacked import NamedEffects
-from postsel.inference import options
-from postsel.inference.intervals.student import require_degrees_of_freedom
-from postsel.inference.named import next_reps
-from postsel.inference.report import describe, warn_of
+from postsel.effects.stacked import NamedEffects, cluster_table
+from postsel.errors import Argument, Message
+from postsel.inference.cautions import warn_of
+from postsel.inference.intervals import IntervalOptions
+from postsel.inference.named import cautions_of, errors_of
+from postsel.inference.options import FitOptions, read_options
 from postsel.inference.selection import Selection
-from postsel.inference.support.outcome import run_test
+from postsel.inference.simulation import more_reps, read_reps
 from postsel.results import PostSelectionResults
-from postsel.rules import find_procedure
-from postsel.rules.base import Request
 from postsel.rules.custom import StepDown, StepUp
-from postsel.util.checks import check_error_rate, check_flag, check_rate
 from postsel.util.habits import with_pointers
-from postsel.util.memory import explain_memory
 from postsel.util.tasks import check_jobs
+
+Method: TypeAlias = str | StepDown | StepUp
+Conditioning: TypeAlias = str | Iterable[Hashable]
 
 
 class PostSelection(NamedEffects):
@@ -85,17 +93,17 @@ class PostSelection(NamedEffects):
     @with_pointers
     def __init__(
         self,
-        results: Any,
-        params: Any,
+        results: Results,
+        params: Params,
         *,
-        targets: Any = None,
-        families: Any = None,
-        groups: Any = None,
-        id: Any = None,
+        targets: Params | None = None,
+        families: Families | None = None,
+        groups: RowLabels | None = None,
+        id: RowLabels | None = None,
         data: pd.DataFrame | None = None,
         independent: bool = False,
-        scale: Any = None,
-        labels: Any = None,
+        scale: Scale | None = None,
+        labels: Labels | None = None,
     ) -> None:
         matching = {"groups": groups, "id": id, "data": data, "independent": independent}
         effects = effects_from_fits(results, params, targets, scale, labels, **matching)
@@ -109,19 +117,19 @@ class PostSelection(NamedEffects):
     @with_pointers
     def from_estimates(
         cls,
-        estimates: Any,
-        cov: Any = None,
+        estimates: Numbers,
+        cov: Matrix | None = None,
         *,
-        bse: Any = None,
+        bse: Numbers | None = None,
         names: Iterable[Hashable] | None = None,
-        draws: Any = None,
-        df: Any = None,
-        targets: Any = None,
+        draws: Matrix | None = None,
+        df: Numbers | None = None,
+        targets: Params | None = None,
         cov_name: str | None = None,
-        params: Any = None,
-        families: Any = None,
-        labels: Any = None,
-        nobs: Any = None,
+        params: Params | None = None,
+        families: Families | None = None,
+        labels: Labels | None = None,
+        nobs: Numbers | None = None,
     ) -> Self:
         """Start from estimates and a covariance that were computed elsewhere.
 
@@ -184,11 +192,11 @@ class PostSelection(NamedEffects):
     @with_pointers
     def fit(
         self,
-        method: str | StepDown | StepUp = "holm",
+        method: Method | Mapping[Any, Method] = "holm",
         *,
-        level: float = 0.05,
+        level: float | Mapping[Any, float] = 0.05,
         alternative: str | Sequence[str] | Mapping[Any, str] = "two-sided",
-        condition: str | Iterable[Hashable] = "equal",
+        condition: Conditioning | Mapping[Any, Conditioning] = "equal",
         use_t: bool | None = None,
         gamma: float = 0.1,
         bootstrap: str | Permutation = "auto",
@@ -197,8 +205,15 @@ class PostSelection(NamedEffects):
         rng: int | np.random.Generator | None = None,
         n_jobs: int | None = None,
         small_sample: bool = False,
+        null: Numbers = 0.0,
+        top: int | Mapping[Any, int | None] | None = None,
+        order: str | Mapping[Any, str] = "largest",
     ) -> PostSelectionResults:
         """Run the multiple test, for inference conditional on its outcome.
+
+        ``method``, ``level``, ``condition``, ``top`` and ``order`` may be mappings from each
+        family's name. An effect is conditioned on its own family's event, and on that of every
+        family under ``equal`` or ``superset``.
 
         Parameters
         ----------
@@ -207,6 +222,7 @@ class PostSelection(NamedEffects):
             ``simes-hochberg``, ``fdr_bh``, ``fdr_by``, ``fdr_tsbky`` (sharpened q-values),
             ``lehmann-romano``, ``romano-wolf``, ``westfall-young``, ``wald`` (one joint test), or
             your own rule. Case is ignored, and aliases such as ``bh`` and ``rwolf`` work.
+            ``untested`` reports a family whatever happens, with its usual figures.
         level : float, default 0.05
             The error rate of the test. (``alpha`` always belongs to intervals.)
         alternative : str, sequence or mapping, default "two-sided"
@@ -215,6 +231,8 @@ class PostSelection(NamedEffects):
             The event on which inference conditions. ``equal``: exactly these effects are
             significant. ``superset``: at least these are. ``individual``: the effect at hand is.
             A list of significant effects: at least those are, and only those are reported.
+            ``rank``: the ranking of ``top`` alone, whose effects are reported even if
+            insignificant.
         use_t : bool, optional
             Whether critical values and unconditional intervals use Student's t. By default each
             effect follows its fit. The conditional law is Gaussian unless ``small_sample`` is set.
@@ -243,56 +261,71 @@ class PostSelection(NamedEffects):
             Allow for the noise in the standard errors, through a Student pivot with CR2 errors
             and Bell-McCaffrey degrees of freedom. Use it with few, unequal or few treated
             clusters. The test is not changed.
+        null : float, sequence or mapping, default 0
+            The value that is tested against, in the units of the estimates; or one for each effect.
+        top : int, optional
+            Report only significant effects that are among this many first estimates of their
+            family, and condition on that too: under ``individual`` that the effect is among them,
+            otherwise on which they are.
+        order : {"largest", "smallest", "absolute"}, default "largest"
+            Which estimates come first.
 
         Returns
         -------
         PostSelectionResults
         """
-        effects = self._effects
-        method, procedure = find_procedure(method)
-        level, n_jobs = check_error_rate(level, "level"), check_jobs(n_jobs)
-        gamma = 0.0 if gamma == 0 else check_rate(gamma, "gamma")
-        small_sample = check_flag(small_sample, "small_sample")
-        alternatives = options.read_alternatives(alternative, effects)
-        event, listed = options.read_condition(condition, effects)
-        df = options.read_degrees_of_freedom(use_t, effects)
-        automatic, reps = options.read_reps(reps)
+        options = read_options(
+            self._effects,
+            method=method,
+            level=level,
+            alternative=alternative,
+            condition=condition,
+            null=null,
+            top=top,
+            order=order,
+            use_t=use_t,
+            gamma=gamma,
+            small_sample=small_sample,
+        )
+        automatic, reps = read_reps(reps)
         bootstrap, reps, weights = check_options(bootstrap, reps, weights, rng)
-        if small_sample:
-            require_degrees_of_freedom(effects)
-        size, nulls = effects.n_tested, options.null_laws(alternatives, df)
-        tvalues = effects.tvalues[:size]
-        request = Request(nulls, level, gamma, None, effects.families, effects.cov[:size, :size])
+        n_jobs, effects = check_jobs(n_jobs), self._effects.assessed(exact=options.small_sample)
+        _check_null(options, bootstrap)
 
         while True:
-            draws = None
-            if procedure.needs_draws:
-                draws = self._draw_source.draws(bootstrap, reps, weights, rng, n_jobs, df)
-                observed = tvalues if draws.includes_observed else None
-                request, rng = replace(request, draws=draws.tvalues, observed=observed), draws.seed
-            with explain_memory("The test", "Lower reps, or test fewer effects."):
-                outcome = run_test(procedure, request, tvalues)
-            required = options.reported_effects(outcome.selected, listed, effects)
-            selection = Selection(
-                effects,
-                procedure,
-                request,
-                outcome,
-                draws,
-                df,
-                event,
-                required,
-                n_jobs,
-                small_sample,
-            )
-            results = PostSelectionResults(selection, describe(method, alternatives, selection))
-            if not automatic or (more := next_reps(results, reps)) is None:
+            draws, more = None, None
+            if options.needs_draws:
+                draws = self._draw_source.draws(bootstrap, reps, weights, rng, n_jobs, options.df)
+                rng = draws.seed
+            selection = Selection.of(effects, options, draws, n_jobs)
+            results = PostSelectionResults(selection)
+            if automatic and draws is not None and draws.seed is not None:
+                more = more_reps(selection, errors_of(results, IntervalOptions()))
+            if not isinstance(more, int):
                 break
             reps = more
 
-        warn_of(selection)
+        warn_of([*([more] if more else []), *cautions_of(results)], effects.names)
+        if draws is not None:
+            warn_if_too_coarse(
+                draws, min(f.level for f in options.families if f.procedure.needs_draws)
+            )
         if n_jobs is not None:
             # Supports are otherwise lazy, but workers may exist only inside the caller's block.
             _ = selection.supports
         results.model = self
         return results
+
+
+def _check_null(options: FitOptions, bootstrap: str | Permutation) -> None:
+    imposes_zero = bootstrap == "wild-null" or isinstance(bootstrap, Permutation)
+    if imposes_zero and options.needs_draws and options.null.any():
+        raise ValueError(
+            Message(
+                "These draws are made under an effect of zero, so they cannot test another ",
+                Argument("null"),
+                ". Use ",
+                Argument("bootstrap", "wild"),
+                ", or subtract the null value times the treatment from the outcome and test zero.",
+            )
+        )

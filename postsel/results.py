@@ -1,7 +1,7 @@
 """What `PostSelection.fit` returns: the inference, with its tables and plots."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from postsel.plots.forest import plot_effects
 from postsel.tables import maketables
 from postsel.tables.presentation import Presentation, presented
 from postsel.tables.summary import summary
+from postsel.util.habits import no_attribute
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -103,10 +104,20 @@ class PostSelectionResults(Inference):
         return plot_density(self, effect, theta, kind, band_alpha, ax)
 
     def __repr__(self) -> str:
-        return (
-            f"<PostSelectionResults: {self.selected.sum()} of {len(self.selected)} significant, "
-            f"{self.settings.rule} at level {self.settings.level:g}; see summary()>"
+        families = self.settings.by_family.values() or [self.settings]
+        tests = dict.fromkeys(
+            f"{own.rule} at level {own.level:g}" for own in families if own.level > 0
         )
+        count = f"{self.selected.sum()} of {self._selection.tested.sum()}"
+        return (
+            f"<PostSelectionResults: {count} significant, "
+            f"{', '.join(tests) or 'nothing tested'}; see summary()>"
+        )
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            raise no_attribute(self, name)
 
     def _repr_html_(self) -> str:
         return self.summary(significant_only=len(self.selected) > _MOST_NOTEBOOK_ROWS)._repr_html_()

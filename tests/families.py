@@ -47,3 +47,11 @@ def three_factor_family(rng, m, n_true, effects=(4.0, 8.0)):
 
 def equicorrelation(m, rho):
     return np.full((m, m), rho) + (1 - rho) * np.eye(m)
+
+
+def rejects(res, tvalues):
+    """The result's tests, run again on other statistics with effects along the last axis."""
+    rejected = np.zeros(tvalues.shape, dtype=bool)
+    for family, _, outcome in res._selection.tests:
+        rejected[..., family.members] = outcome.rejects(tvalues[..., family.members])
+    return rejected

@@ -18,22 +18,23 @@ class Boundary(NamedTuple):
     change: str
 
 
-def _nearest(selection: Selection, position: int, support: Floats) -> Boundary:
+def reported_supports(selection: Selection) -> dict[int, Floats]:
+    """The support of each reported effect by position: the whole line in an untested family."""
+    found = dict(zip(selection.corrected.tolist(), selection.supports, strict=True))
+    return {i: found.get(i, np.array([[-np.inf, np.inf]])) for i in selection.reported.tolist()}
+
+
+def nearest_boundary(selection: Selection, position: int, support: Floats) -> Boundary:
+    """For the reported effect at ``position``, which has this support."""
     effects = selection.effects
     lower, upper = support[np.searchsorted(support[:, 1], 0.0)]
     offset, outward = (lower, -1.0) if -lower <= upper else (upper, 1.0)
     if np.isinf(offset):
         return Boundary(offset, np.inf, None, "none")
     correlations = effects.correlations(np.array([position]), effects.n_tested)[0]
-    cause = selection.outcome.cause(correlations, offset, outward, position)
+    cause = selection.event.cause(position, correlations, offset, outward)
     set_by = effects.names[cause.effect]
     if cause.joint:
         families = effects.families
         set_by = "joint test" if families is None else effects.family_names[families[cause.effect]]
-    return Boundary(effects.tvalues[position] + offset, abs(offset), set_by, cause.change)
-
-
-def nearest_boundaries(selection: Selection) -> list[Boundary]:
-    """One record per reported effect."""
-    pairs = zip(selection.reported.tolist(), selection.supports, strict=True)
-    return [_nearest(selection, position, support) for position, support in pairs]
+    return Boundary(selection.tvalues[position] + offset, abs(offset), set_by, cause.change)

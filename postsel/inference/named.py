@@ -2,34 +2,36 @@
 
 import math
 from collections.abc import Hashable
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from postsel.effects.origin import Origin
-from postsel.errors import listing, warn
-from postsel.inference.diagnostics import Boundary, nearest_boundaries
-from postsel.inference.intervals import make_intervals
+from postsel.errors import Argument, Message, listing, warn
+from postsel.inference.cautions import find_cautions
+from postsel.inference.cautions.base import Caution
+from postsel.inference.diagnostics import Boundary, nearest_boundary, reported_supports
+from postsel.inference.intervals import IntervalOptions
 from postsel.inference.intervals.base import Intervals
 from postsel.inference.intervals.conditional import Conditional
-from postsel.inference.intervals.sup_t import GaussianBand
+from postsel.inference.pivots.gaussian import GaussianPivot
+from postsel.inference.report import describe
 from postsel.inference.selection import Selection
-from postsel.inference.settings import Settings
-from postsel.inference.simulation import SimulationError, more_reps, simulation_error
-from postsel.rules.nulls import Nulls, upper_quantile
+from postsel.inference.simulation import simulation_error
+from postsel.rules.nulls import upper_quantile
 from postsel.util.arrays import Floats
-from postsel.util.checks import check_error_rate, check_flag, check_rate
+from postsel.util.checks import check_rate
 from postsel.util.habits import with_pointers
 
-_BOUNDS = pd.Index(["lower", "upper"])
+_BOUNDS = ["lower", "upper"]
 
 
 class Inference:
     """Selection-corrected estimates, intervals and p-values.
 
-    The *reported* effects are the significant ones (or those that ``condition`` lists), followed
-    by the targets. Every member returns a fresh object, which you may change freely.
+    The *reported* effects are the significant ones (or those that ``condition`` or ``top`` keeps)
+    and those of untested families, followed by the targets. Every member returns a fresh object,
+    which you may change freely.
 
     Attributes
     ----------
@@ -37,66 +39,66 @@ class Inference:
         How the result was obtained.
     """
 
-    def __init__(self, selection: Selection, settings: Settings) -> None:
+    def __init__(self, selection: Selection) -> None:
         self._selection = selection
         self._effects = selection.effects
-        self._band = GaussianBand(selection.effects)
-        self._errors: dict[tuple[object, ...], SimulationError] = {}
-        self.settings = settings
+        self._cautions = find_cautions(selection)
+        self._solved: dict[IntervalOptions, Intervals] = {}
+        self._errors: dict[IntervalOptions, Floats] = {}
+        self.settings = describe(selection, self._cautions)
 
     def _over_tested(self, values: np.ndarray, name: str) -> pd.Series:
-        return pd.Series(values.copy(), self._effects.tested_names.copy(), name=name)
+        names = self._effects.tested_names
+        return pd.Series(values[: len(names)].copy(), names.copy(), name=name)
 
-    def _reported_names(self) -> pd.Index:
-        return self._effects.names[self._selection.reported]
+    def _over_reported(self, values: Floats, name: str) -> pd.Series:
+        reported = self._selection.reported
+        return pd.Series(values[reported], self._effects.names[reported], name=name)
 
-    @cached_property
-    def _nulls(self) -> Nulls:
-        """The null laws of the tested effects, and two-sided ones for the targets."""
-        tested, df = self._selection.request.nulls, self._selection.df
-        targets = np.ones(len(df) - len(tested.df), dtype=bool)
-        return Nulls(np.append(tested.sign, targets), np.append(tested.two_sided, targets), df)
+    def _intervals(self, options: IntervalOptions) -> Intervals:
+        if options not in self._solved:
+            self._solved[options] = options.apply(self._selection)
+        return self._solved[options]
 
-    def _intervals(
-        self,
-        alpha: float,
-        joint: bool,
-        kind: str,
-        band_alpha: float | None,
-        shape: str = "equal-tailed",
-    ) -> tuple[str, Intervals]:
-        return make_intervals(self._selection, self._band, alpha, joint, kind, band_alpha, shape)
+    def _over_all(self, corrected: Floats, usual: Floats) -> Floats:
+        """Corrected figures, with the usual ones in untested families and NaN for the rest."""
+        selection = self._selection
+        figures = np.where(selection.tested.reshape(-1, *[1] * (usual.ndim - 1)), np.nan, usual)
+        figures[selection.corrected] = corrected
+        return figures
 
     def _in_units(self, offsets: Floats) -> Floats:
-        """Offsets from the reported t-statistics (one row each), in the units of the estimates."""
-        reported = self._selection.reported
-        infinite = np.isinf(offsets).any(axis=1)
-        if infinite.any() and self._selection.small_sample:
-            warn(
-                f"The small-sample interval of {listing(self._reported_names()[infinite])} is "
-                "unbounded: given this outcome of the test and so few degrees of freedom, the data "
-                "set no limit on at least one side."
-                + " condition='individual', chosen beforehand, is usually bounded."
-                * (self._selection.event != "individual")
-            )
-        elif infinite.any():
-            warn(
-                f"The statistic of {listing(self._reported_names()[infinite])} lies exactly on the "
-                "boundary of the conditioning event, so its conditional figures are infinite "
-                "limits. See diagnostics(); other kinds of interval stay bounded."
-            )
-        return self._effects.estimates[reported, None] + self._effects.bse[reported, None] * offsets
+        """Offsets of the corrected effects (one row each), in the units of the estimates."""
+        at, effects = self._selection.corrected, self._effects
+        if (infinite := np.isinf(offsets).any(axis=1)).any():
+            warn(self._selection.pivot.unbounded(listing(effects.names[at[infinite]])))
+        return effects.estimates[at, None] + effects.bse[at, None] * offsets
 
-    def _bounds(self, intervals: Intervals) -> Floats:
-        return self._in_units(intervals.bounds()) if intervals.count else np.empty((0, 2))
+    def _bounds(self, options: IntervalOptions) -> Floats:
+        intervals, usual = self._intervals(options), self._unconditional(options)
+        if intervals.count:
+            intervals.warn()
+        bounds = np.column_stack([usual[end] for end in _BOUNDS])
+        return self._over_all(self._in_units(intervals.bounds), bounds)
 
-    def _estimates(self, intervals: Intervals) -> Floats:
-        return self._in_units(intervals.estimates()[:, None])[:, 0]
+    def _estimates(self, options: IntervalOptions) -> Floats:
+        offsets = self._intervals(options).estimates[:, None]
+        return self._over_all(self._in_units(offsets)[:, 0], self._effects.estimates)
+
+    def _pvalues(self, options: IntervalOptions) -> Floats | None:
+        if (pvalues := self._intervals(options).pvalues) is None:
+            return None
+        return self._over_all(pvalues, self._unconditional(options)["pvalue"])
+
+    def _simulation_error(self, options: IntervalOptions) -> Floats:
+        if options not in self._errors:
+            self._errors[options] = simulation_error(self._intervals(options))
+        return self._errors[options]
 
     @property
     def selected(self) -> pd.Series:
         """Whether each tested effect is significant."""
-        return self._over_tested(self._selection.outcome.selected, "selected")
+        return self._over_tested(self._selection.selected, "selected")
 
     @property
     def families(self) -> pd.Series | None:
@@ -109,32 +111,25 @@ class Inference:
 
     @property
     def adjusted_pvalues(self) -> pd.Series:
-        """The smallest level at which the rule finds each tested effect significant."""
+        """The smallest level at which the rule finds each effect significant; NaN if untested."""
         return self._over_tested(self._selection.adjusted_pvalues, "adjusted_pvalue")
-
-    @cached_property
-    def _params(self) -> Floats:
-        return self._estimates(self._intervals(0.05, False, "conditional", None)[1])
 
     @property
     def params(self) -> pd.Series:
         """Conditionally median-unbiased estimates of the reported effects."""
-        return pd.Series(self._params.copy(), self._reported_names(), name="conditional_estimate")
-
-    def _pvalues(self, intervals: Intervals) -> Floats:
-        assert isinstance(intervals, Conditional)
-        nulls = self._nulls.take(self._selection.reported)
-        return intervals.pvalues(nulls) if intervals.count else np.empty(0)
+        return self._over_reported(self._estimates(IntervalOptions()), "conditional_estimate")
 
     @property
     def pvalues(self) -> pd.Series:
-        """Conditional p-values for a zero effect, against each reported effect's alternative.
+        """Conditional p-values for each reported effect's ``null`` value, against its alternative.
 
         A two-sided one (as all those of targets are) is below ``alpha`` exactly when
-        ``conf_int(alpha)`` excludes zero. `summary_frame` has those of the shortest intervals.
+        ``conf_int(alpha)`` excludes that value. Those of the shortest intervals are in
+        `summary_frame`.
         """
-        pvalues = self._pvalues(self._intervals(0.05, False, "conditional", None)[1])
-        return pd.Series(pvalues, self._reported_names(), name="conditional_pvalue")
+        pvalues = self._pvalues(IntervalOptions())
+        assert pvalues is not None
+        return self._over_reported(pvalues, "conditional_pvalue")
 
     @property
     def support(self) -> dict[Hashable, Floats]:
@@ -143,9 +138,8 @@ class Inference:
         Each is a ``(k, 2)`` array of disjoint intervals, in order, over the whole line. The
         standard errors are held fixed, even under ``small_sample``.
         """
-        tvalues = self._effects.tvalues[self._selection.reported]
-        rows = zip(self._reported_names(), tvalues, self._selection.supports, strict=True)
-        return {name: tvalue + offsets for name, tvalue, offsets in rows}
+        names, tvalues = self._effects.names.tolist(), self._selection.tvalues
+        return {names[i]: tvalues[i] + own for i, own in reported_supports(self._selection).items()}
 
     @property
     def bootstrap_tvalues(self) -> pd.DataFrame | None:
@@ -191,7 +185,8 @@ class Inference:
             bounded length and promise less; `guarantee` says what. A kind is refused where its
             guarantee does not hold.
         band_alpha : float, optional
-            For ``hybrid``, the part of ``alpha`` spent on the band. Default ``alpha / 10``.
+            For ``hybrid``, the part of ``alpha`` spent on the band. Default ``alpha / 10``,
+            or ``alpha / 100`` under ``small_sample``.
         shape : {"equal-tailed", "shortest"}, default "equal-tailed"
             For ``conditional`` and ``hybrid``. ``shortest`` has the same coverage, always holds
             the uncorrected estimate, and keeps a hybrid interval from collapsing. Its two tails
@@ -202,8 +197,9 @@ class Inference:
         DataFrame
             With columns ``lower`` and ``upper``.
         """
-        bounds = self._bounds(self._intervals(alpha, joint, kind, band_alpha, shape)[1])
-        return pd.DataFrame(bounds, self._reported_names(), _BOUNDS.copy(), copy=False)
+        bounds = self._bounds(IntervalOptions.checked(alpha, joint, kind, band_alpha, shape))
+        reported = self._selection.reported
+        return pd.DataFrame(bounds[reported], self._effects.names[reported], _BOUNDS, copy=False)
 
     def guarantee(
         self,
@@ -225,19 +221,19 @@ class Inference:
         -------
         str
         """
-        return self._intervals(alpha, joint, kind, band_alpha, shape)[1].guarantee()
+        options = IntervalOptions.checked(alpha, joint, kind, band_alpha, shape)
+        return self._intervals(options).guarantee()
 
-    def _unconditional(self, alpha: float, joint: bool) -> dict[str, np.ndarray]:
-        effects, nulls = self._effects, self._nulls
-        rate = check_error_rate(alpha, "alpha") / (
-            len(effects.names) if check_flag(joint, "joint") else 1
-        )
+    def _unconditional(self, options: IntervalOptions) -> dict[str, Floats]:
+        effects, selection = self._effects, self._selection
+        nulls = selection.options.nulls
+        rate = options.alpha / len(effects.names) if options.unconditional_joint else options.alpha
         half = effects.bse * upper_quantile(rate / 2, nulls.df)
         return {
             "estimate": effects.estimates,
             "std_err": effects.bse,
-            "tvalue": effects.tvalues,
-            "pvalue": nulls.pvalues(nulls.scores(effects.tvalues)),
+            "tvalue": selection.tvalues,
+            "pvalue": nulls.pvalues(nulls.scores(selection.tvalues)),
             "lower": effects.estimates - half,
             "upper": effects.estimates + half,
         }
@@ -257,8 +253,10 @@ class Inference:
         -------
         DataFrame
             With columns ``estimate``, ``std_err``, ``tvalue``, ``pvalue``, ``lower`` and ``upper``.
+            Statistics and p-values are against the ``null`` values.
         """
-        return pd.DataFrame(self._unconditional(alpha, joint), self._effects.names.copy())
+        options = IntervalOptions.checked(alpha, joint)
+        return pd.DataFrame(self._unconditional(options), self._effects.names.copy())
 
     @with_pointers
     def summary_frame(
@@ -283,41 +281,10 @@ class Inference:
             The columns of `unconditional_frame`; ``tested``, ``selected`` and ``adjusted_pvalue``;
             and ``conditional_estimate``, ``conditional_lower``, ``conditional_upper`` and
             ``conditional_pvalue``, which are NaN where an effect is not reported. Another ``kind``
-            takes the place of ``conditional`` in these names, and has no p-value.
+            takes the place of ``conditional`` in these names, and has no p-value. In an untested
+            family they repeat the usual figures.
         """
-        kind, intervals = self._intervals(alpha, joint, kind, band_alpha, shape)
-        selection, size = self._selection, len(self._effects.names)
-        tested = np.arange(size) < self._effects.n_tested
-
-        def spread(values: Floats, rows: np.ndarray) -> Floats:
-            column = np.full(size, np.nan)
-            column[rows] = values
-            return column
-
-        lower, upper = self._bounds(intervals).T
-        corrected = {"estimate": self._estimates(intervals), "lower": lower, "upper": upper}
-        if kind == "conditional":
-            corrected["pvalue"] = self._pvalues(intervals)
-        columns = {
-            **self._unconditional(alpha, joint),
-            "tested": tested,
-            "selected": spread(selection.outcome.selected.astype(float), tested) == 1,
-            "adjusted_pvalue": spread(selection.adjusted_pvalues, tested),
-            **{f"{kind}_{k}": spread(v, selection.reported) for k, v in corrected.items()},
-        }
-        return pd.DataFrame(columns, self._effects.names.copy())
-
-    def _simulation_error(self, intervals: Intervals) -> SimulationError:
-        key = (
-            type(intervals),
-            intervals.alpha,
-            intervals.joint,
-            intervals.band_alpha,
-            intervals.shape,
-        )
-        if key not in self._errors:
-            self._errors[key] = simulation_error(intervals)
-        return self._errors[key]
+        return frame_of(self, IntervalOptions.checked(alpha, joint, kind, band_alpha, shape))
 
     @with_pointers
     def simulation_error(
@@ -332,7 +299,7 @@ class Inference:
         """The standard error of each figure over seeds, due to the finite number of draws.
 
         It falls with the root of ``reps``, and is zero without draws or when all are enumerated.
-        It is itself a rough figure, from reruns on subsets of the draws.
+        It is itself a rough figure, mostly from reruns on subsets of the draws.
 
         Parameters
         ----------
@@ -346,14 +313,14 @@ class Inference:
             ``upper`` bound, in its own units, and of its ``adjusted_pvalue`` (zero for a target).
             An error is infinite if other draws could make a bounded figure unbounded.
         """
-        error = self._simulation_error(self._intervals(alpha, joint, kind, band_alpha, shape)[1])
-        reported, effects = self._selection.reported, self._effects
-        pvalues = np.append(error.pvalues, np.zeros(len(effects.names) - effects.n_tested))
-        return pd.DataFrame(
-            np.column_stack([error.figures * effects.bse[reported, None], pvalues[reported]]),
-            self._reported_names(),
-            ["estimate", "lower", "upper", "adjusted_pvalue"],
-        )
+        options = IntervalOptions.checked(alpha, joint, kind, band_alpha, shape)
+        selection, effects = self._selection, self._effects
+        errors = np.zeros((len(effects.names), 4))
+        errors[selection.corrected, :3] = self._simulation_error(options)
+        errors[:, :3] *= effects.bse[:, None]
+        errors[:, 3] = selection.pvalue_errors
+        columns = ["estimate", *_BOUNDS, "adjusted_pvalue"]
+        return pd.DataFrame(errors[selection.reported], effects.names[selection.reported], columns)
 
     def diagnostics(self, alpha: float = 0.05) -> pd.DataFrame:
         """Show why each reported effect was corrected as it was.
@@ -376,19 +343,55 @@ class Inference:
             over the unconditional interval length. Distances and corrections are in standard
             errors.
         """
-        reported, names = self._selection.reported, self._reported_names()
-        usual = {key: v[reported] for key, v in self._unconditional(alpha, False).items()}
-        bounds = self.conf_int(alpha).to_numpy()
-        finite = np.isfinite(bounds).all(axis=1)
-        length = np.subtract(
-            bounds[:, 1], bounds[:, 0], where=finite, out=np.full(len(names), np.inf)
+        selection, options = self._selection, IntervalOptions.checked(alpha)
+        reported = selection.reported
+        usual = {key: values[reported] for key, values in self._unconditional(options).items()}
+        lower, upper = self._bounds(options)[reported].T
+        finite = np.isfinite(lower) & np.isfinite(upper)
+        length = np.subtract(upper, lower, where=finite, out=np.full(len(reported), np.inf))
+        boundaries = [
+            nearest_boundary(selection, *own) for own in reported_supports(selection).items()
+        ]
+        frame = pd.DataFrame(
+            boundaries, self._effects.names[reported], Boundary._fields, dtype=object
         )
-        boundaries = nearest_boundaries(self._selection)
-        frame = pd.DataFrame(boundaries, names, Boundary._fields, dtype=object)
         frame.insert(0, "tvalue", usual["tvalue"])
-        frame["correction"] = (self._params - usual["estimate"]) / usual["std_err"]
+        correction = self._estimates(options)[reported] - usual["estimate"]
+        frame["correction"] = correction / usual["std_err"]
         frame["length_ratio"] = length / (usual["upper"] - usual["lower"])
         return frame.astype({"boundary": float, "distance": float})
+
+
+def selection_of(result: Inference) -> Selection:
+    """The record from which a result's figures follow."""
+    return result._selection
+
+
+def cautions_of(result: Inference) -> tuple[Caution, ...]:
+    """What changes how its figures are read, the worst first."""
+    return result._cautions
+
+
+def frame_of(result: Inference, options: IntervalOptions) -> pd.DataFrame:
+    """`Inference.summary_frame`, for options that are already checked."""
+    selection = result._selection
+    lower, upper = result._bounds(options).T
+    corrected = {"estimate": result._estimates(options), "lower": lower, "upper": upper}
+    if (pvalues := result._pvalues(options)) is not None:
+        corrected["pvalue"] = pvalues
+    columns = {
+        **result._unconditional(options),
+        "tested": selection.tested,
+        "selected": selection.selected,
+        "adjusted_pvalue": selection.adjusted_pvalues,
+        **{f"{options.kind}_{name}": values for name, values in corrected.items()},
+    }
+    return pd.DataFrame(columns, selection.effects.names.copy())
+
+
+def errors_of(result: Inference, options: IntervalOptions) -> Floats:
+    """The simulation errors of the corrected effects' estimates and bounds, in standard errors."""
+    return result._simulation_error(options)
 
 
 def origins(result: Inference) -> tuple[Origin, ...]:
@@ -401,17 +404,14 @@ def original_names(result: Inference) -> pd.Index:
     return result._effects.original_names
 
 
-def next_reps(result: Inference, reps: int) -> int | None:
-    """For ``reps="auto"``: how many draws to try next, or None to keep this result."""
-    intervals = result._intervals(0.05, False, "conditional", None)[1]
-    return more_reps(result._selection, result._simulation_error(intervals), reps)
-
-
 def truncated_law(result: Inference, kind: str, band_alpha: float | None) -> tuple[Floats, float]:
-    """The corrected estimates of a kind, and how far from its mean the law behind them reaches."""
+    """The reported estimates of a kind, and how far from its mean the Gaussian law reaches."""
     # Only the band matters here, so any alpha above band_alpha will do.
     alpha = 0.05 if band_alpha is None else math.nextafter(check_rate(band_alpha, "band_alpha"), 1)
-    name, intervals = result._intervals(alpha, False, kind, band_alpha)
+    options = IntervalOptions.checked(alpha, False, kind, band_alpha)
+    intervals, selection = result._intervals(options), result._selection
     if not isinstance(intervals, Conditional):
-        raise ValueError(f"kind={name!r} has no truncated density. Use 'conditional' or 'hybrid'.")
-    return result._estimates(intervals), intervals.window()
+        problem = " has no truncated density. Use 'conditional' or 'hybrid'."
+        raise ValueError(Message(Argument("kind", options.kind), problem))
+    window = GaussianPivot(selection).window(intervals.inversion)
+    return result._estimates(options)[selection.reported], window

@@ -1,11 +1,17 @@
 """The record of how a result was obtained."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+
+BY_FAMILY = "by family"
 
 
 @dataclass(frozen=True)
 class Settings:
     """How a result was obtained: everything a table must state about it.
+
+    Where the tested families differ, ``method``, ``rule`` and ``condition`` read "by family",
+    ``level`` is NaN, and ``controls``, ``top`` and ``order`` are None. See ``by_family``.
 
     Attributes
     ----------
@@ -24,7 +30,8 @@ class Settings:
     alternatives : tuple of str
         ``two-sided``, ``greater`` or ``less``, for each tested effect.
     condition : str
-        ``equal``, ``superset``, ``individual``, or ``listed`` for a list of effects.
+        ``equal``, ``superset``, ``individual``, ``rank``, or ``listed`` for a list of effects;
+        ``none`` where nothing is tested.
     critical_values : str
         Where the test's critical values come from, such as ``normal`` or ``Student's t (53 df)``.
     covariance : str
@@ -41,6 +48,14 @@ class Settings:
         What several fits share, such as ``the fits share 412 rows and 38 clusters``.
     cautions : tuple of str
         Sentences that change how the figures are read, such as that a matching was guessed.
+    null : tuple of float
+        The value that each tested effect was tested against.
+    top, order : int and str, or None
+        How many estimates of each family could be reported, and how they were ranked.
+    weak_iv : bool
+        Whether the corrected figures come from the Anderson-Rubin pivot.
+    by_family : mapping
+        Each family's own settings, by its name; empty if all effects were tested together.
     """
 
     method: str
@@ -58,3 +73,8 @@ class Settings:
     small_sample: bool = False
     overlap: str | None = None
     cautions: tuple[str, ...] = ()
+    null: tuple[float, ...] = ()
+    top: int | None = None
+    order: str | None = None
+    weak_iv: bool = False
+    by_family: Mapping[Hashable, "Settings"] = field(default_factory=dict, hash=False, repr=False)

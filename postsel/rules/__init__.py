@@ -1,5 +1,8 @@
 """Multiple-testing rules on plain arrays, and the registry of their names."""
 
+from dataclasses import replace
+
+from postsel.errors import Argument, Message
 from postsel.rules import classical, romano_wolf, two_stage, wald, westfall_young
 from postsel.rules.base import Procedure
 from postsel.rules.classical import SharedLevel, among_all, among_remaining
@@ -32,7 +35,7 @@ PROCEDURES = {
         _FWER,
         romano_wolf.build,
         romano_wolf.adjust,
-        needs_draws=True,
+        romano_wolf.simulation_error,
         critical_values="bootstrap",
     ),
     "westfall-young": Procedure(
@@ -40,7 +43,7 @@ PROCEDURES = {
         _FWER,
         westfall_young.build,
         westfall_young.adjust,
-        needs_draws=True,
+        westfall_young.simulation_error,
         critical_values="bootstrap",
     ),
     "wald": Procedure(
@@ -49,9 +52,10 @@ PROCEDURES = {
         wald.build,
         wald.adjust,
         critical_values=wald.describe,
-        monotone=False,
     ),
 }
+# No family runs this procedure: it only lets "untested" stand wherever a rule's name does.
+UNTESTED = "untested", replace(PROCEDURES["none"], name="Not tested", controls=None)
 
 _ALIASES = {
     alias: method
@@ -73,35 +77,47 @@ _ALIASES = {
     for alias in aliases
 }
 
+_RESAMPLING = Message(Argument("method", "romano-wolf"), " or 'westfall-young' with ")
 # Names from Stata, R and statsmodels that are no rule here, and what to do instead.
 _POINTERS = {
     name: pointer
     for names, pointer in {
-        ("mhtexp", "mhtexp2", "mhtreg", "lsx", "list-shaikh-xu"): (
-            "The balanced rule of List, Shaikh and Xu is method='westfall-young'. postsel makes "
-            "its own bootstrap draws, so p-values will be close to the command's but not equal."
+        ("mhtexp", "mhtexp2", "mhtreg", "lsx", "list-shaikh-xu"): Message(
+            "The balanced rule of List, Shaikh and Xu is ",
+            Argument("method", "westfall-young"),
+            ". postsel makes its own bootstrap draws, so p-values will be close to the command's "
+            "but not equal.",
         ),
-        ("ritest", "randcmd", "ri", "ri2", "permute", "permutation"): (
-            "For randomisation inference, use method='romano-wolf' or 'westfall-young' with "
-            "bootstrap=postsel.Permutation('treatment')."
+        ("ritest", "randcmd", "ri", "ri2", "permute", "permutation"): Message(
+            "For randomisation inference, use ",
+            _RESAMPLING,
+            Argument("permute", ..., python="bootstrap=postsel.Permutation('treatment')"),
+            ".",
         ),
-        ("boottest", "wildboottest", "wildrwolf", "wildwyoung"): (
-            "For a wild bootstrap under the null, use method='romano-wolf' or 'westfall-young' "
-            "with bootstrap='wild-null'."
+        ("boottest", "wildboottest", "wildrwolf", "wildwyoung"): Message(
+            "For a wild bootstrap under the null, use ",
+            _RESAMPLING,
+            Argument("bootstrap", "wild-null"),
+            ".",
         ),
-        ("anderson", "q", "qvalue", "qvalues", "q-value", "q-values", "qqvalue", "storey"): (
-            "Anderson's sharpened q-values are method='sharpened', and those of Benjamini and "
-            "Hochberg are 'fdr_bh'. Storey's are not supported."
+        ("anderson", "q", "qvalue", "qvalues", "q-value", "q-values", "qqvalue", "storey"): Message(
+            "Anderson's sharpened q-values are ",
+            Argument("method", "sharpened"),
+            ", and those of Benjamini and Hochberg are 'fdr_bh'. Storey's are not supported.",
         ),
-        ("fdr-tsbh", "fdr-gbs"): (
-            "It is not supported. The adaptive rule here is method='fdr_tsbky'; or build a rule "
-            "with postsel.StepDown or StepUp."
+        ("fdr-tsbh", "fdr-gbs"): Message(
+            "It is not supported. The adaptive rule here is ",
+            Argument("method", "fdr_tsbky"),
+            "; or build a rule with postsel.StepDown or StepUp.",
         ),
-        ("simes",): (
-            "What Stata's qqvalue calls so is method='fdr_bh'. Hochberg's step-up test, for the "
-            "family-wise error rate, is 'simes-hochberg'."
+        ("simes",): Message(
+            "What Stata's qqvalue calls so is ",
+            Argument("method", "fdr_bh"),
+            ". Hochberg's step-up test, for the family-wise error rate, is 'simes-hochberg'.",
         ),
-        ("hommel",): "It is not supported. The nearest rule is method='simes-hochberg'.",
+        ("hommel",): Message(
+            "It is not supported. The nearest rule is ", Argument("method", "simes-hochberg"), "."
+        ),
     }.items()
     for name in names
 }
@@ -117,6 +133,6 @@ def find_procedure(method: object) -> tuple[str, Procedure]:
             "in which direction it steps."
         )
     if pointer := _POINTERS.get(str(method).strip().lower().replace("_", "-")):
-        raise ValueError(f"postsel has no method {method!r}. {pointer}")
-    name = check_choice(method, "method", PROCEDURES, _ALIASES)
-    return name, PROCEDURES[name]
+        raise ValueError(Message(f"postsel has no method {method!r}. ", pointer))
+    name = check_choice(method, "method", [*PROCEDURES, UNTESTED[0]], _ALIASES)
+    return (name, PROCEDURES[name]) if name in PROCEDURES else UNTESTED

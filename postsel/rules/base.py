@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -54,45 +54,30 @@ class Rule(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """Everything from which a rule may be built.
+    """Everything from which the rule of one family may be built.
 
     Attributes
     ----------
-    families : ndarray or None
-        The family of each effect, numbered from zero, where each is tested on its own.
-    cov : ndarray or None
-        The covariance of the tested effects.
+    draws, cov : ndarray or None
+        Those of all effects, since they are large.
     observed : ndarray or None
-        The tested t-statistics, if they are among the draws. Ties then count against rejection.
+        The family's t-statistics, if they are among the draws. Ties then count against rejection.
     members : ndarray or None
-        In a request for one family, the positions of its effects. ``nulls`` and ``observed`` then
-        cover only these, while ``draws`` and ``cov``, which are large, stay whole.
+        The positions of the family's effects in ``draws`` and ``cov``, unless it has them all.
     """
 
     nulls: Nulls
     level: float
     gamma: float
     draws: Floats | None = None
-    families: Ints | None = None
     cov: Floats | None = None
     observed: Floats | None = None
     members: Ints | None = None
 
     @property
     def positions(self) -> Ints:
-        """Where the request's effects stand among all that are tested."""
+        """Where the family's effects stand among all that are tested."""
         return np.arange(len(self.nulls.df)) if self.members is None else self.members
-
-    def by_family(self) -> list["Request"]:
-        """A request for each family."""
-        if self.families is None:
-            return [self]
-        return [self._among(np.flatnonzero(self.families == f)) for f in np.unique(self.families)]
-
-    def _among(self, members: Ints) -> "Request":
-        observed = None if self.observed is None else self.observed[members]
-        nulls = self.nulls.take(members)
-        return replace(self, nulls=nulls, families=None, observed=observed, members=members)
 
 
 def _always(request: Request) -> bool:
@@ -107,10 +92,10 @@ class Procedure:
     ----------
     build, adjust : callable
         For one family: the rule at the requested level, and adjusted p-values from t-statistics.
+    simulation_error : callable or None
+        For a rule that needs draws: the errors of adjusted p-values, from t-statistics and those.
     critical_values : str, callable or None
         What `describe` returns.
-    monotone : bool
-        Whether raising a score never removes a rejection.
     simple : bool
         Whether the set of significant effects stays the same as one of them moves, so long as that
         one stays significant (Benjamini and Yekutieli 2005).
@@ -120,10 +105,9 @@ class Procedure:
     controls: str | None
     build: Callable[[Request], "Rule | JointTest"]
     adjust: Callable[[Request, Floats], Floats]
-    needs_draws: bool = False
+    simulation_error: Callable[[Request, Floats, Floats], Floats] | None = None
     critical_values: str | Callable[[Request], str] | None = None
     uses_level: Callable[[Request], bool] = _always
-    monotone: bool = True
     simple: bool = True
 
     def describe(self, request: Request) -> str | None:
@@ -131,9 +115,7 @@ class Procedure:
         source = self.critical_values
         return source(request) if callable(source) else source
 
-    def adjusted_pvalues(self, request: Request, tvalues: Floats) -> Floats:
-        """The smallest level at which each effect is significant within its family."""
-        adjusted = np.empty(len(tvalues))
-        for family in request.by_family():
-            adjusted[family.positions] = self.adjust(family, tvalues[family.positions])
-        return adjusted
+    @property
+    def needs_draws(self) -> bool:
+        """Whether the rule resamples."""
+        return self.simulation_error is not None

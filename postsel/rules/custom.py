@@ -127,7 +127,7 @@ class CustomRule:
         return strict - lenient
 
     def _uses_level(self, request: Request) -> bool:
-        return any(self._tightening(family) != 0 for family in request.by_family())
+        return self._tightening(request) != 0
 
     def _build(self, request: Request) -> Rule:
         if self._tightening(request) < 0:

@@ -29,3 +29,8 @@ def adjust(request: Request, tvalues: Floats) -> Floats:
         block = tails.draw_scores(request, ascending, slice(start, start + rows))
         exceeding += np.count_nonzero(np.maximum.accumulate(block) > bars, axis=1)
     return stepwise_pvalues(ascending[::-1], exceeding[::-1] / reps, step_up=False)
+
+
+def simulation_error(request: Request, tvalues: Floats, adjusted: Floats) -> Floats:
+    """The standard error of each adjusted p-value over seeds: that of a share of the draws."""
+    return np.sqrt(adjusted * (1 - adjusted) / tails.count_draws(request))

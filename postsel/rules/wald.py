@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
+from postsel.errors import Argument, Message
 from postsel.rules.base import Request
 from postsel.util.arrays import Floats
 
 # Below this ratio of eigenvalues, rounding in the covariance would show in the statistic.
 _SINGULAR = 1e-10
+_WALD = Argument("method", "wald")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +35,12 @@ def _whitening(request: Request) -> Floats:
     rank = np.count_nonzero(values > _SINGULAR * values[-1])
     if rank < len(values):
         raise ValueError(
-            f"method='wald' needs a covariance of full rank, but that of these {len(values)} "
-            f"effects has rank {rank}. Either an effect is a combination of others, such as a "
-            "contrast beside its terms, or there are too few clusters. Test fewer effects."
+            Message(
+                _WALD,
+                f" needs a covariance of full rank, but that of these {len(values)} "
+                f"effects has rank {rank}. Either an effect is a combination of others, such as a "
+                "contrast beside its terms, or there are too few clusters. Test fewer effects.",
+            )
         )
     return vectors / np.sqrt(values)
 
@@ -49,14 +54,19 @@ def build(request: Request) -> JointTest:
     """The test at the requested level."""
     if not request.nulls.two_sided.all():
         raise ValueError(
-            "method='wald' tests whether all effects are zero against any departure, and has no "
-            "one-sided form. Use alternative='two-sided', or a rule such as 'romano-wolf'."
+            Message(
+                _WALD,
+                " tests whether all effects are zero against any departure, and has no "
+                "one-sided form. Use ",
+                Argument("alternative", "two-sided"),
+                ", or a rule such as 'romano-wolf'.",
+            )
         )
     size, df = _degrees_of_freedom(request)
     if np.isinf(df):
         return JointTest(_whitening(request), float(special.chdtri(size, request.level)))
     # The statistic over itself plus df has a beta law.
-    share = stats.beta.isf(request.level, size / 2, df / 2)
+    share = special.betainccinv(size / 2, df / 2, request.level)
     rest = special.betaincinv(df / 2, size / 2, request.level)
     return JointTest(_whitening(request), float(df * share / rest))
 
@@ -70,9 +80,6 @@ def adjust(request: Request, tvalues: Floats) -> Floats:
 
 
 def describe(request: Request) -> str:
-    """The law of the statistic, or of each family's."""
-    laws = [
-        f"chi-squared ({size} df)" if np.isinf(df) else f"F({size}, {df:.10g})"
-        for size, df in map(_degrees_of_freedom, request.by_family())
-    ]
-    return ", ".join(dict.fromkeys(laws))
+    """The law of the statistic."""
+    size, df = _degrees_of_freedom(request)
+    return f"chi-squared ({size} df)" if np.isinf(df) else f"F({size}, {df:.10g})"

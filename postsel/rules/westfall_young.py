@@ -8,7 +8,7 @@ whatever the level.
 
 import numpy as np
 
-from postsel.errors import warn
+from postsel.errors import Argument, warn
 from postsel.rules import tails
 from postsel.rules.base import Request, Rule
 from postsel.rules.ranked import stepwise_pvalues
@@ -42,17 +42,26 @@ def build(request: Request) -> Rule:
         warn(
             f"With {tails.count_draws(request):,} draws, Westfall-Young can find none of {size} "
             f"effects significant at level {request.level:g}, however strong it is: too many draws "
-            "tie for the smallest p-value. Raise reps, or use method='romano-wolf'."
+            "tie for the smallest p-value. Raise ",
+            Argument("reps"),
+            ", or use ",
+            Argument("method", "romano-wolf"),
+            ".",
         )
     return SetRule.over_family(quantile, size, quantile.floor, critical.T)
 
 
+def _observed_counts(request: Request, tvalues: Floats) -> Ints:
+    bars, effects = tails.bar(request, request.nulls.scores(tvalues)), np.arange(len(tvalues))
+    return np.array(
+        [np.sum(tails.draw_scores(request, own) > bars[own]) for own in effects[:, None]]
+    )
+
+
 def adjust(request: Request, tvalues: Floats) -> Floats:
     """The smallest level at which each effect is significant."""
-    scores, reps = request.nulls.scores(tvalues), tails.count_draws(request)
-    effects = np.arange(len(scores))[:, None]
-    bars = tails.bar(request, scores)
-    observed = np.array([np.sum(tails.draw_scores(request, own) > bars[own]) for own in effects])
+    reps, effects = tails.count_draws(request), np.arange(len(tvalues))[:, None]
+    observed = _observed_counts(request, tvalues)
     weakest_first = np.argsort(-observed)
     smallest, needed = np.full(reps, reps), []
     for effect in weakest_first:
@@ -62,3 +71,15 @@ def adjust(request: Request, tvalues: Floats) -> Floats:
         smallest[order] = np.minimum(smallest[order], counts)
         needed.append(np.count_nonzero(smallest <= observed[effect]) / reps)
     return stepwise_pvalues(weakest_first[::-1], np.array(needed[::-1]), step_up=False)
+
+
+def simulation_error(request: Request, tvalues: Floats, adjusted: Floats) -> Floats:
+    """The standard error of each adjusted p-value over seeds.
+
+    It is about ``1 - (1 - own) ** tests``, for some effective number of tests, and nearly all its
+    noise is that of the effect's own p-value, which rests on far fewer draws.
+    """
+    reps = tails.count_draws(request)
+    own = np.clip(_observed_counts(request, tvalues), 0.5, reps - 0.5) / reps
+    tests = np.log1p(-np.minimum(adjusted, 1 - 0.5 / reps)) / np.log1p(-own)
+    return np.clip(tests, 0, len(own)) * (1 - adjusted) * np.sqrt(own / (1 - own) / reps)

@@ -1,4 +1,4 @@
-"""Answer the argument names of other tools with a pointer to ours."""
+"""Answer the argument and attribute names of other tools with a pointer to ours."""
 
 import functools
 import inspect
@@ -32,6 +32,42 @@ _POINTERS = {
     }.items()
     for name in names.split()
 }
+
+_COUNTERPARTS = {
+    name: counterpart
+    for names, counterpart in {
+        "bse std_errors se": (
+            "A corrected estimate has no standard error, since its law is not normal: report "
+            "conf_int(). The usual errors are model.bse."
+        ),
+        "tvalues tstats tstat": (
+            "A corrected estimate has no t-statistic: its p-value is in pvalues. The usual "
+            "statistics are unconditional_frame()['tvalue']."
+        ),
+        "cov_params cov vcov": (
+            "Corrected estimates have no joint covariance. That of the usual ones is model.cov."
+        ),
+        "t_test": (
+            "To test against other values, pass null= to fit(). For a linear combination, give it "
+            "in params to test it, or in targets to report it whatever the test finds."
+        ),
+        "wald_test f_test": (
+            "A joint test is a rule, chosen beforehand: fit('wald'). No joint test is valid on the "
+            "corrected estimates."
+        ),
+        "summary2": "Use summary(), or summary_frame() for a DataFrame.",
+        "tidy": "Use summary_frame().",
+        "coef": "The corrected estimates are params.",
+        "confint": "Use conf_int().",
+    }.items()
+    for name in names.split()
+}
+
+
+def no_attribute(result: object, name: str) -> AttributeError:
+    """The error for an attribute that other libraries' results have, with what to use instead."""
+    missing = f"{type(result).__name__!r} object has no attribute {name!r}"
+    return AttributeError(f"{missing}. {_COUNTERPARTS[name]}" if name in _COUNTERPARTS else missing)
 
 
 def with_pointers(function: Function) -> Function:

@@ -10,7 +10,6 @@ from linearmodels import IV2SLS, PanelOLS
 
 from postsel import PostSelection, PostSelectionWarning
 from postsel.effects.reliability import effective
-from postsel.inference import cautions
 
 
 def heard(model, *arguments, **options):
@@ -93,7 +92,7 @@ def test_a_check_that_runs_out_of_memory_falls_back_on_the_count(monkeypatch):
     def exhausted(effects):
         raise MemoryError
 
-    monkeypatch.setattr(cautions, "reliability", exhausted)
+    monkeypatch.setattr(effective, "_contributions", exhausted)
     assert "11 effective" in heard(trial([6] * 12, 2))[0]
 
 

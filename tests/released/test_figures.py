@@ -6,6 +6,7 @@ freedom when N - K < G - 1, IV with absorbed effects nested in clusters, control
 """
 
 import json
+import re
 
 import pytest
 
@@ -22,6 +23,11 @@ def tolerance(case, frame, column):
     return {"rel": 1e-7, "abs": 1e-10}
 
 
+def as_numbers(cells):
+    """One cell of text, such as "30 and 24" clusters, makes text of a whole column."""
+    return [float(c) if isinstance(c, str) and re.fullmatch(r"-?\d+\.\d+", c) else c for c in cells]
+
+
 @pytest.mark.parametrize("case", RELEASED | CASES)
 def test_case(case):
     frames = CASES[case]()
@@ -31,5 +37,7 @@ def test_case(case):
         assert [column for column in found if column in released] == list(released), frame
         for column, values in released.items():
             close = tolerance(case, frame, column)
-            expected = [pytest.approx(v, **close) if isinstance(v, float) else v for v in values]
-            assert found[column] == expected, (frame, column)
+            expected = [
+                pytest.approx(v, **close) if isinstance(v, float) else v for v in as_numbers(values)
+            ]
+            assert as_numbers(found[column]) == expected, (frame, column)

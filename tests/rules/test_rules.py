@@ -8,7 +8,7 @@ from statsmodels.stats.multitest import fdrcorrection_twostage, multipletests
 
 from postsel import PostSelection, PostSelectionWarning, StepDown, StepUp
 from tests import reference
-from tests.families import equicorrelation
+from tests.families import equicorrelation, rejects
 
 IN_STATSMODELS = ("bonferroni", "sidak", "holm", "holm-sidak", *reference.STEP_UP)
 
@@ -201,6 +201,6 @@ def test_many_vectors_at_once_are_tested_as_each_alone(method, df):
     res = independent(np.ones(9), draws=draws, df=df).fit(method, level=0.2)
     literal = reference.literal_test(method, alternatives, 0.2, draws, df=df)
     tvalues = rng.normal(np.linspace(0, 4, 30)[:, None, None], size=(30, 10, 9))
-    found = res._selection.outcome.rejects(tvalues)
+    found = rejects(res, tvalues)
     assert_array_equal(found, np.apply_along_axis(literal.selected, -1, tvalues))
-    assert_array_equal(res._selection.outcome.rejects(tvalues[20, 0]), found[20, 0])
+    assert_array_equal(rejects(res, tvalues[20, 0]), found[20, 0])

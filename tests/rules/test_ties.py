@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from postsel import PostSelection, PostSelectionWarning
-from postsel.inference.support.outcome import run_test
+from postsel.inference.events.significance import run_test
 from postsel.rules import PROCEDURES, tails
 from postsel.rules.base import Request
 from postsel.rules.nulls import Nulls
@@ -40,7 +40,7 @@ def test_ties_count_against_rejection_and_leave_no_statistic_on_a_boundary(metho
     procedure, false_findings = PROCEDURES[method], []
     for x in exact:
         request = Request(nulls, 0.15, 0.1, draws, observed=x)
-        outcome, adjusted = run_test(procedure, request, x), procedure.adjusted_pvalues(request, x)
+        outcome, adjusted = run_test(procedure, request, x), procedure.adjust(request, x)
         assert_array_equal(outcome.selected, adjusted <= 0.15)
         false_findings.append(outcome.selected.any())
         if adjusted.min() < 0.25:

@@ -15,8 +15,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from postsel.inference.pivots.student import StudentPivot
-from postsel.inference.pivots.student_hull import StudentHull
+from postsel.inference.pivots.curved import log_odds_below
+from postsel.inference.pivots.hull import Hull
+from postsel.inference.pivots.student_law import StudentLaw, StudentPaths
+from postsel.inference.support.lines import score_range
 from postsel.rules.nulls import upper_quantile
 from postsel.util.tasks import run_tasks
 from tests.studies.cluster_designs import DESIGNS
@@ -101,12 +103,28 @@ class Tested(NamedTuple):
         ones = np.ones(len(self.df))
         law = (self.ratio, self.df) if small_sample else (ones, np.inf * ones)
         selected = self.rejects(np.arange(len(ones)), np.abs(self.tvalues))
-        sets = (selected, selected) if event == "equal" else (selected & SETS[1], selected | True)
-        return StudentPivot(self.tvalues, self.correlations, SETS[7], *law, self.rejects, *sets)
+        required, allowed = (
+            (selected,) * 2 if event == "equal" else (selected & SETS[1], selected | True)
+        )
+        law = StudentLaw(self.tvalues, self.correlations, *law)
+
+        def log_odds(rows, means, tolerance=1e-7):
+            def holds(cells, owners, shape):
+                own = np.repeat(rows[owners], shape[1])
+                scores = score_range(*cells.tvalues(np.arange(shape[0]), np.arange(3)), SETS[7])
+                least, most = (self.rejects(own, side.reshape(-1, 3)) for side in scores)
+                must = (least >= required[own]) & (most <= allowed[own])
+                may = (most >= required[own]) & (least <= allowed[own])
+                return must.all(axis=1), may.all(axis=1)
+
+            paths = StudentPaths(law, rows, means, np.full(len(rows), np.inf))
+            return log_odds_below(paths, holds, tolerance) if len(rows) else np.empty(0)
+
+        return log_odds
 
     def figures(self, event, small_sample):
         """Estimates and bounds, as offsets from the first t-statistic."""
-        hull = StudentHull(self.pivot(event, small_sample), -self.tvalues[:, 0])
+        hull = Hull(self.pivot(event, small_sample), -self.tvalues[:, 0])
         return np.column_stack([hull.estimates, hull.bounds(TAIL)])
 
 
@@ -152,7 +170,7 @@ def run_cell(cell, count, layouts=LAYOUTS):
     for event, small in itertools.product(EVENTS, (False, True)):
         labels = dict(zip(CELL, cell, strict=True), event=event, small_sample=small)
         for rule, tested in by_rule.items():
-            log_odds = tested.pivot(event, small).log_odds(np.arange(count), tested.truth, 1e-3)
+            log_odds = tested.pivot(event, small)(np.arange(count), tested.truth, 1e-3)
             figures = {"coverage": np.mean(np.abs(log_odds) < TAIL), "df": np.median(tested.df)}
             coverage.append({**labels, "rule": rule, **figures})
         if has_goal(model, n_clusters):

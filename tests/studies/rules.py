@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from postsel import PostSelection, PostSelectionWarning
-from tests.families import equicorrelation
+from tests.families import equicorrelation, rejects
 
 MEANS = np.array([0.0, 1.0, 2.5, 0.0, 0.0, 2.0, 1.0])
 NAIVE = stats.norm.isf(0.05)
@@ -59,7 +59,7 @@ def conditional_study(method, families, samples):
         assert len(rows) == samples
         return np.mean(rows, axis=0)
 
-    selected = fit(pool[0])._selection.outcome.rejects(pool[:, :6])
+    selected = rejects(fit(pool[0]), pool[:, :6])
     found = {
         "null, equal": score(0, selected[:, 0], "equal"),
         "null, individual": score(0, selected[:, 0], "individual"),

@@ -1,72 +1,72 @@
 """Intervals that cover given the outcome of the test."""
 
+from functools import cached_property
+
 import numpy as np
-from scipy import special
 
 from postsel.inference.intervals.base import Intervals, percent
-from postsel.inference.pivots.shortest import shortest_bounds, shortest_log_odds
-from postsel.inference.pivots.truncated_normal import TruncatedNormals, solve_means
-from postsel.rules.nulls import Nulls
+from postsel.inference.pivots.base import Inversion
 from postsel.util.arrays import Floats
 
 
 class Conditional(Intervals):
     """The intervals of Dzemski, Okui and Wang."""
 
-    def window(self) -> float:
-        """How far from its mean the conditional law reaches, in standard errors."""
-        return np.inf
+    title = "Conditional"
+    given_event = True
 
-    def _error_rate(self) -> float:
-        return self.alpha / self.count if self.joint else self.alpha
+    @property
+    def inversion(self) -> Inversion:
+        """How the pivot is inverted."""
+        alpha, joint = self.options.alpha, self.options.joint
+        return Inversion(alpha / max(self.count, 1) if joint else alpha, None, self.options.shape)
 
-    def estimates(self) -> Floats:
-        """See `Intervals.estimates`."""
-        return solve_means(self.selection.supports, np.zeros(1), self.window())[:, 0]
+    def _estimates(self) -> Floats:
+        return self.selection.pivot.estimates(self.inversion)
 
-    def bounds(self) -> Floats:
-        """See `Intervals.bounds`."""
-        if self.shape == "shortest":
-            return shortest_bounds(self.selection.supports, self._error_rate(), self.window())
-        tail = special.logit(self._error_rate() / 2)
-        return solve_means(self.selection.supports, np.array([-tail, tail]), self.window())
+    def _bounds(self) -> Floats:
+        return self.selection.pivot.bounds(self.inversion)
 
-    def log_odds_at_zero(self) -> Floats:
-        """For a true effect of zero, the log-odds of a statistic below the observed one."""
-        zero = -self.selection.effects.tvalues[self.selection.reported, None]
-        return TruncatedNormals(self.selection.supports).log_odds(zero)[:, 0]
+    @cached_property
+    def pvalues(self) -> Floats | None:
+        """See `Intervals.pvalues`."""
+        if self.has_band:
+            return None
+        return self.selection.pivot.pvalues(self.inversion) if self.count else np.empty(0)
 
-    def pvalues(self, nulls: Nulls) -> Floats:
-        """P-values under the reported effects' ``nulls``; two-sided ones are dual to `bounds`."""
-        pvalues = special.expit(-nulls.scores(self.log_odds_at_zero())) * (1 + nulls.two_sided)
-        if self.shape != "shortest":
-            return pvalues
-        zero = -self.selection.effects.tvalues[self.selection.reported]
-        dual = special.expit(shortest_log_odds(self.selection.supports, zero))
-        return np.where(nulls.two_sided, dual, pvalues)
+    def figures_under(self, other: Intervals) -> Floats:
+        """See `Intervals.figures_under`."""
+        assert isinstance(other, Conditional)
+        pivot = self.selection.pivot
+        return pivot.figures_under(other.selection.pivot, self.inversion, other.inversion)
 
-    def _shape_note(self) -> str:
-        if self.shape != "shortest":
-            return ""
-        return " Intervals invert the shortest acceptance regions, so their tails may be unequal."
+    def _details(self) -> str:
+        shape = ""
+        if self.options.shape == "shortest":
+            shape = (
+                " Intervals invert the shortest acceptance regions, so their tails may be unequal."
+            )
+        return shape + self.selection.pivot.caveat()
 
     def guarantee(self) -> str:
         """See `Intervals.guarantee`."""
-        coverage, event = percent(1 - self.alpha), self.selection.event
+        selection, coverage = self.selection, percent(1 - self.options.alpha)
+        conditions = [family.condition for family in selection.options.families]
+        one_set = len(conditions) == 1 and conditions[0].on_the_set
         adjusted = f"Bonferroni-adjusted for the {self.count} reported effects"
-        if not self.joint or self.count < 2:
+        if not self.options.joint or self.count < 2:
             promise = f", and each conditional interval has {coverage} coverage (pointwise)."
-        elif event == "individual":
+        elif one_set or all(condition.shared for condition in conditions):
+            promise = (
+                f", and the conditional intervals have {coverage} joint coverage ({adjusted})."
+            )
+        else:
             promise = (
                 f". The {coverage} conditional intervals are {adjusted}; as each conditions on its "
                 "own event, they have no joint conditional guarantee."
             )
-        else:
-            promise = (
-                f", and the conditional intervals have {coverage} joint coverage ({adjusted})."
-            )
-        if event in ("superset", "listed"):
+        if any(condition.takes_set_as_fixed for condition in conditions):
             promise += (
                 " This is for the set taken as fixed, over all samples in which it is significant."
             )
-        return f"Conditional estimates are median-unbiased{promise}{self._shape_note()}"
+        return f"Conditional estimates are median-unbiased{promise}{self._details()}"

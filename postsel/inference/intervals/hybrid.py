@@ -1,11 +1,16 @@
 """Conditional intervals of bounded length."""
 
+from typing import TYPE_CHECKING
+
 from scipy import special
 
-from postsel.errors import listing, warn
+from postsel.errors import Argument, Message, listing, warn
 from postsel.inference.intervals.base import percent
 from postsel.inference.intervals.conditional import Conditional
-from postsel.util.arrays import Floats
+from postsel.inference.pivots.base import Inversion
+
+if TYPE_CHECKING:
+    from postsel.inference.intervals import IntervalOptions
 
 
 def collapsed_length(alpha: float) -> float:
@@ -16,55 +21,89 @@ def collapsed_length(alpha: float) -> float:
 class Hybrid(Conditional):
     """Conditional intervals within a wide sup-t band (Andrews, Kitagawa and McCloskey 2024)."""
 
-    def refusal(self) -> str | None:
+    title = "Hybrid"
+    has_band = True
+
+    def refusal(self) -> Message | None:
         """See `Intervals.refusal`."""
-        if self.selection.event == "equal":
+        if all(f.condition.excludes_others(f.top) for f in self.selection.options.families):
             return None
-        return (
+        return Message(
             "its guarantee averages over conditioning events that exclude one another, as only "
-            "those of condition='equal' do. Fit with that, or use kind='simultaneous'."
+            "those of ",
+            Argument("condition", "equal"),
+            ", of ",
+            Argument("condition", "rank"),
+            " and of ",
+            Argument("top", 1),
+            " do. Fit with one of those.",
         )
 
-    def window(self) -> float:
-        """See `Conditional.window`."""
-        return self.band.critical_value(self.band_alpha)
+    @property
+    def band_alpha(self) -> float:
+        """The part of ``alpha`` that is spent on the band."""
+        return self.options.band_alpha or self.options.alpha * self.selection.pivot.band_share
 
-    def _error_rate(self) -> float:
-        left = self.alpha - self.band_alpha
+    @property
+    def inversion(self) -> Inversion:
+        """See `Conditional.inversion`."""
+        left, joint = self.options.alpha - self.band_alpha, self.options.joint
         # The band can fail for one effect and hold for others, so jointly nothing is given back.
-        return left / self.count if self.joint else left / (1 - self.band_alpha)
+        rate = left / max(self.count, 1) if joint else left / (1 - self.band_alpha)
+        return Inversion(rate, self.band_alpha, self.options.shape)
 
     def guarantee(self) -> str:
         """See `Intervals.guarantee`."""
-        rate = percent(self.alpha)
+        rate, families = percent(self.options.alpha), self.selection.options.families
         promise = (
             f"the probability that any reported interval misses is at most {rate} (joint, "
             f"Bonferroni-adjusted for the {self.count} reported)"
-            if self.joint
+            if self.options.joint
             else f"the expected share of reported intervals that miss is at most {rate} (pointwise)"
         )
+        if len(families) > 1 and not all(family.condition.shared for family in families):
+            promise += ", within each family"
         return (
             f"Hybrid estimates and intervals also condition on a {percent(1 - self.band_alpha)} "
             f"simultaneous band. Over all outcomes of the test, with no miss counted where nothing "
             f"is reported, {promise}; coverage given this particular outcome is not guaranteed."
-        ) + self._shape_note()
+        ) + self._details()
 
-    def bounds(self) -> Floats:
-        """See `Intervals.bounds`."""
-        bounds, selection = super().bounds(), self.selection
-        level = selection.request.level
-        if selection.required.any() and 2 * self.band_alpha >= level:
+    @classmethod
+    def promise(cls, options: "IntervalOptions") -> str:
+        """See `Intervals.promise`."""
+        shape = "shortest " if options.shape == "shortest" else ""
+        return (
+            f"Hybrid figures also condition on a simultaneous band; their {shape}"
+            f"{percent(1 - options.alpha)} intervals are {'jointly ' if options.joint else ''}"
+            "valid on average over the test's outcomes, not given this one."
+        )
+
+    def warn(self) -> None:
+        """See `Intervals.warn`."""
+        selection = self.selection
+        deciding = [t.family for t in selection.tests if t.family.condition.uses_test]
+        levels = [f.level for f in deciding if selection.selected[f.members].any()]
+        if levels and 2 * self.band_alpha >= min(levels):
             warn(
-                f"band_alpha={self.band_alpha:g} is not well below level={level:g}, so a null "
-                "effect that is significant often lies outside the band, and its hybrid interval "
-                "then misses. Use a band_alpha of a tenth of the level or less."
+                f"The band's error rate of {self.band_alpha:g} is not well below ",
+                Argument("level", min(levels)),
+                ", so a null effect that is significant often lies outside the band, and its "
+                "hybrid interval then misses. Use a ",
+                Argument("band_alpha"),
+                " of a tenth of the level or less.",
             )
-        collapsed = selection.reported[bounds[:, 1] - bounds[:, 0] < collapsed_length(self.alpha)]
-        if collapsed.size and self.shape != "shortest":
+        lengths = self.bounds[:, 1] - self.bounds[:, 0]
+        collapsed = selection.corrected[lengths < collapsed_length(self.options.alpha)]
+        if collapsed.size and self.options.shape != "shortest":
+            remedy = Message()
+            if selection.pivot.refusal("hybrid", "shortest") is None:
+                shortest = Argument("shape", "shortest")
+                remedy = Message(" ", shortest, " has the same guarantee and does not collapse.")
             warn(
                 f"The hybrid interval of {listing(selection.effects.names[collapsed])} has "
                 "collapsed: it is shorter than the uncorrected one, because the statistic is close "
                 "to the boundary of the event. That is not precision, and such intervals often "
-                "miss. shape='shortest' has the same guarantee and does not collapse."
+                "miss.",
+                remedy,
             )
-        return bounds

@@ -16,7 +16,7 @@ class JointOutcome:
     """A joint test, the t-statistics it saw, and by how much the Wald statistic passed it."""
 
     test: JointTest
-    statistics: Floats
+    tvalues: Floats
     excess: float
     selected: Mask
     on_threshold: Mask
@@ -30,18 +30,18 @@ class JointOutcome:
         return cls(test, tvalues, excess, np.full(size, excess >= 0), np.full(size, excess == 0))
 
     def rejects(self, tvalues: Floats) -> Mask:
-        """See `Outcome.rejects`."""
+        """Run the same test on other t-statistics, with effects along the last axis."""
         passed = self.test.statistic(tvalues) >= self.test.critical
         return np.repeat(passed[..., None], tvalues.shape[-1], axis=-1)
 
     def _insignificant(self, correlations: Floats) -> Piece | None:
         """The offsets between which the statistic is under its threshold, if it ever crosses."""
-        point, direction = self.statistics @ self.test.whitening, correlations @ self.test.whitening
+        point, direction = self.tvalues @ self.test.whitening, correlations @ self.test.whitening
         curvature = direction @ direction
         if curvature == 0:
             return None
         vertex = -(point @ direction) / curvature
-        depth = self.test.critical - self.test.statistic(self.statistics + vertex * correlations)
+        depth = self.test.critical - self.test.statistic(self.tvalues + vertex * correlations)
         if depth <= ROUNDING * self.test.critical:
             return None
         far = vertex + np.copysign(np.sqrt(depth / curvature), vertex)
@@ -50,7 +50,7 @@ class JointOutcome:
         return float(min(near, far)), float(max(near, far))
 
     def supports(self, correlations: Floats, required: Mask, exactly: bool) -> list[Floats]:
-        """See `Outcome.supports`."""
+        """See `Part.pieces`."""
         found = []
         for row, effects in zip(correlations, required, strict=True):
             needed = effects.any()
@@ -62,7 +62,7 @@ class JointOutcome:
         return [merge(pieces) for pieces in found]
 
     def crossing(self, correlations: Floats, offset: float, outward: float, own: Mask) -> Crossing:
-        """See `Outcome.cause`."""
+        """See `Part.crossing`."""
         ends = np.array(self._insignificant(correlations) or (-np.inf, np.inf))
         distance = np.abs(ends - offset).min() - own.any() * PROBE * max(1.0, abs(offset))
         change = "becomes insignificant" if self.excess >= 0 else "becomes significant"

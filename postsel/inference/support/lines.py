@@ -29,6 +29,14 @@ class Crossing(NamedTuple):
     joint: bool = False
 
 
+def score_range(least: Floats, most: Floats, two_sided: Mask) -> tuple[Floats, Floats]:
+    """From the range of signed statistics to that of their scores."""
+    folded = np.maximum(np.maximum(least, -most), 0.0), np.maximum(most, -least)
+    if two_sided.all():
+        return folded
+    return np.where(two_sided, folded[0], least), np.where(two_sided, folded[1], most)
+
+
 class Lines:
     """Scores ``intercept + slope * offset``, in absolute value where ``two_sided``."""
 
@@ -50,11 +58,7 @@ class Lines:
     def extremes(self, lower: float, upper: float) -> tuple[Floats, Floats]:
         """Each score's least and greatest value on an interval."""
         left, right = self.intercept + self.slope * lower, self.intercept + self.slope * upper
-        least, most = np.minimum(left, right), np.maximum(left, right)
-        folded = np.maximum(np.maximum(least, -most), 0.0), np.maximum(most, -least)
-        if self._all_two_sided:
-            return folded
-        return np.where(self.two_sided, folded[0], least), np.where(self.two_sided, folded[1], most)
+        return score_range(np.minimum(left, right), np.maximum(left, right), self.two_sided)
 
     def below(self, critical: Floats | float) -> tuple[Floats, Floats]:
         """The ends of the interval on which each score is under ``critical``.

@@ -46,8 +46,13 @@ class StepwiseOutcome:
         on_threshold = on_threshold.reshape(-1, size).any(axis=0)
         return cls(rule, nulls, seen, statistics, passed, critical, passed[-size:], on_threshold)
 
+    @property
+    def tvalues(self) -> Floats:
+        """The t-statistics that the rule's last stage saw."""
+        return self.nulls.sign * self.statistics[-len(self.selected) :]
+
     def rejects(self, tvalues: Floats) -> Mask:
-        """See `Outcome.rejects`."""
+        """Run the same test on other t-statistics, with effects along the last axis."""
         return self.rule.reject_each(self.nulls.scores(tvalues))
 
     def _lines(self, correlations: Floats) -> Lines:
@@ -68,7 +73,7 @@ class StepwiseOutcome:
 
     @np.errstate(divide="ignore", invalid="ignore")
     def supports(self, correlations: Floats, required: Mask, exactly: bool) -> list[Floats]:
-        """See `Outcome.supports`."""
+        """See `Part.pieces`."""
         if isinstance(self.rule, RankedRule) and len(self.selected) <= cells.LARGEST_FAMILY:
             lines = self._lines(correlations[:, None, :])
             found = cells.supports_by_cells(self.rule, lines, required, exactly)
@@ -87,7 +92,7 @@ class StepwiseOutcome:
 
     @np.errstate(divide="ignore", invalid="ignore")
     def crossing(self, correlations: Floats, offset: float, outward: float, own: Mask) -> Crossing:
-        """See `Outcome.cause`."""
+        """See `Part.crossing`."""
         lines = self._lines(correlations)
         step = outward * PROBE * max(1.0, abs(offset))
         inside, outside = (self.rule.certify(lines.scores(offset + s)) for s in (-step, step))

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from postsel import PostSelection
-from postsel.inference.pivots.student import StudentPivot
+from postsel.inference.pivots.curved import CurvedPivot
 from tests.families import equicorrelation
 
 pytestmark = pytest.mark.filterwarnings("ignore::postsel.PostSelectionWarning")
@@ -110,5 +110,5 @@ def test_figures_are_computed_once_and_survive_pickling(monkeypatch):
     )
     frame = res.summary_frame()
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(res)).summary_frame(), frame)
-    monkeypatch.delattr(StudentPivot, "log_odds")
+    monkeypatch.delattr(CurvedPivot, "log_odds")
     pd.testing.assert_frame_equal(res.summary_frame(), frame)

@@ -9,9 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 from postsel import Permutation, PostSelection
-from postsel.inference.intervals.student import student_pivot
-from postsel.inference.pivots.student import log_tail
-from tests.families import SHAPES, awkward_family, correlation_of, equicorrelation
+from postsel.inference.pivots.student_law import log_tail
+from tests.families import SHAPES, awkward_family, correlation_of, equicorrelation, rejects
 
 pytestmark = pytest.mark.filterwarnings("ignore::postsel.PostSelectionWarning")
 RULES = ["holm", "fdr_bh", "none", "romano-wolf", "westfall-young", "fdr_tsbky"]
@@ -108,12 +107,13 @@ def event_of(res, row):
     selection = res._selection
     effects, size, own = selection.effects, selection.effects.n_tested, selection.reported[row]
     rho = effects.cov[own, :size] / effects.bse[own] / effects.bse[:size]
-    required = np.arange(size) == own if selection.event == "individual" else selection.required
+    event = res.settings.condition
+    required = np.arange(size) == own if event == "individual" else res.selected.to_numpy()
 
     def holds(shift, scale):
         moved = (effects.tvalues[:size] + rho * shift) / np.sqrt(1 - rho**2 + (rho * scale) ** 2)
-        rejected = selection.outcome.rejects(moved)
-        return (rejected == required if selection.event == "equal" else rejected >= required).all(1)
+        rejected = rejects(res, moved)
+        return (rejected == required if event == "equal" else rejected >= required).all(1)
 
     return holds
 
@@ -141,7 +141,7 @@ def random_result(seed):
 @pytest.mark.parametrize("seed", range(18))
 def test_log_odds_follow_the_definition(seed):
     res = random_result(seed)
-    selection, pivot = res._selection, student_pivot(res._selection)
+    selection, pivot = res._selection, res._selection.pivot
     for row in (0, len(selection.reported) - 1):
         own, offsets = selection.reported[row], np.array([-9.0, -1.5, 2.5])
         tvalue, df = selection.effects.tvalues[own], selection.effects.df[own]
@@ -187,7 +187,7 @@ def test_regressions_use_their_cr2_errors_and_degrees_of_freedom(draws, event):
 @pytest.mark.parametrize("seed", range(0, 18, 2))
 def test_intervals_hold_every_accepted_value_and_agree_with_pvalues(seed):
     res = random_result(seed)
-    selection, pivot = res._selection, student_pivot(res._selection)
+    selection, pivot = res._selection, res._selection.pivot
     tvalues, (lower, upper) = (
         selection.effects.tvalues[selection.reported],
         res.conf_int(0.1).T.values,
@@ -198,7 +198,7 @@ def test_intervals_hold_every_accepted_value_and_agree_with_pvalues(seed):
         log_odds = pivot.log_odds(np.full(len(offsets), row), offsets, 1e-4)
         accepted = tvalue + offsets[np.abs(log_odds) < special.logit(0.95) - 1e-3]
         assert np.all((lower[row] <= accepted) & (accepted <= upper[row]))
-    two_sided = np.append(selection.outcome.nulls.two_sided, True)[selection.reported]
+    two_sided = selection.options.nulls.two_sided[selection.reported]
     for row in np.flatnonzero(two_sided & res.pvalues.between(1e-4, 0.45))[:1]:
         for factor in (0.999, 1.001):
             ends = res.conf_int(factor * res.pvalues.iloc[row]).iloc[row]
@@ -211,7 +211,7 @@ def test_a_wald_test_sees_the_whole_covariance_move(tvalues):
     res = PostSelection.from_estimates(tvalues, cov, df=11, targets=[3]).fit(
         "wald", small_sample=True
     )
-    pivot, critical = student_pivot(res._selection), 3 * stats.f.isf(0.05, 3, 11)
+    pivot, critical = res._selection.pivot, 3 * stats.f.isf(0.05, 3, 11)
     for row, own in enumerate(res._selection.reported):
 
         def holds(shift, scale, rho=cov[own, :3]):

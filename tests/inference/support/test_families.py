@@ -9,7 +9,7 @@ from scipy import stats
 
 from postsel import PostSelection, StepDown, StepUp
 from tests import reference
-from tests.families import three_factor_family
+from tests.families import rejects, three_factor_family
 from tests.inference.support.test_support import assert_same_support, seeded
 
 FAMILIES = {"health": [0, 3, 4], "income": [1, 5], "school": [2]}
@@ -90,8 +90,8 @@ def test_each_family_gets_what_it_would_alone(method):
         assert_array_equal(res.selected[at], alone.selected)
         assert_allclose(res.adjusted_pvalues[at], alone.adjusted_pvalues, rtol=1e-12)
         assert_array_equal(
-            res._selection.outcome.rejects(others)[..., at],
-            alone._selection.outcome.rejects(others[..., at]),
+            rejects(res, others)[..., at],
+            rejects(alone, others[..., at]),
         )
 
 

@@ -1,15 +1,15 @@
-"""Invert the Student pivot, whose log-odds need not fall steadily as the mean rises.
+"""Invert a pivot whose log-odds need not fall steadily as the mean rises.
 
 Each one-sided test is inverted to the farthest mean that it accepts, so an interval holds every
 accepted value. The log-odds are scanned once, with their turning points, and all figures start
 from that scan.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from postsel.inference.pivots.student import StudentPivot
 from postsel.util.arrays import Floats, Ints
 from postsel.util.roots import find_roots
 
@@ -36,27 +36,28 @@ def _around_turns(means: Floats, values: Floats) -> Floats:
     return (means[gaps] + _THIRDS * np.diff(means)[gaps]).ravel()
 
 
-class StudentHull:
+class Hull:
     """Estimates, bounds and p-values from a pivot, as offsets from the observed statistics.
 
-    ``zero`` is the offset at which each effect is zero.
+    ``log_odds`` takes effects, their means and a ``tolerance``; ``null`` is the offset of each
+    effect's null value.
     """
 
-    def __init__(self, pivot: StudentPivot, zero: Floats) -> None:
-        self._pivot, self._zero = pivot, zero
+    def __init__(self, log_odds: Callable[..., Floats], null: Floats) -> None:
+        self._log_odds, self._null = log_odds, null
         self._bounds: dict[float, Floats] = {}
 
     def _evaluate(self, means: list[Floats], **options: float) -> list[Floats]:
         """The log-odds at each effect's own means, in one pass."""
         counts = [len(own) for own in means]
         rows = np.repeat(np.arange(len(means)), counts)
-        values = self._pivot.log_odds(rows, np.concatenate(means), **options)
+        values = self._log_odds(rows, np.concatenate(means), **options)
         return np.split(values, np.cumsum(counts)[:-1])
 
     @cached_property
     def _scan(self) -> tuple[list[Floats], list[Floats]]:
         """For each effect, increasing means and the rough log-odds at them."""
-        means = [np.union1d(_GRID, [zero]) for zero in self._zero]
+        means = [np.union1d(_GRID, [null]) for null in self._null]
         values = self._evaluate(means, tolerance=_ROUGH)
         for _ in range(_ZOOMS):
             extra = [_around_turns(*own) for own in zip(means, values, strict=True)]
@@ -93,7 +94,7 @@ class StudentHull:
 
         def excess_at(trials: Floats) -> Floats:
             found = np.zeros(len(rows))
-            found[unsolved] = self._pivot.log_odds(rows[unsolved], trials[unsolved])
+            found[unsolved] = self._log_odds(rows[unsolved], trials[unsolved])
             unsolved[np.abs(found - levels) < _SOLVED] = False
             return np.where(unsolved, found - levels, 0.0)
 
@@ -103,7 +104,7 @@ class StudentHull:
     @cached_property
     def estimates(self) -> Floats:
         """The first mean with even odds, going from the raw estimate the way the odds point."""
-        count = len(self._zero)
+        count = len(self._null)
         values, ends = self._sharpened([np.zeros(1)] * count), np.empty(count, dtype=np.intp)
         silent = np.array([not own.any() for own in values])
         for row, (means, own) in enumerate(zip(self._scan[0], values, strict=True)):
@@ -119,7 +120,7 @@ class StudentHull:
     def bounds(self, tail: float) -> Floats:
         """The least mean with log-odds under ``tail``, and the greatest with over ``-tail``."""
         if tail not in self._bounds:
-            count, levels = len(self._zero), np.array([tail, -tail])
+            count, levels = len(self._null), np.array([tail, -tail])
             values = self._sharpened([levels] * count)
             ends = np.empty((count, 2), dtype=np.intp)
             for row, own in enumerate(values):
@@ -135,14 +136,31 @@ class StudentHull:
         return self._bounds[tail]
 
     @cached_property
-    def log_odds_beyond_zero(self) -> Floats:
-        """The least log-odds for an effect of at most zero, and the greatest for at least zero."""
+    def log_odds_beyond_null(self) -> Floats:
+        """The least log-odds for an effect of at most its null value, and the greatest above."""
 
         def extremes(values: list[Floats]) -> list[Floats]:
-            rows = zip(self._scan[0], values, self._zero, strict=True)
+            rows = zip(self._scan[0], values, self._null, strict=True)
             return [
-                np.array([own[means <= zero].min(), own[means >= zero].max()])
-                for means, own, zero in rows
+                np.array([own[means <= null].min(), own[means >= null].max()])
+                for means, own, null in rows
             ]
 
         return np.array(extremes(self._sharpened(extremes(self._scan[1]))))
+
+    def moves(self, rows: Ints, roots: Floats, shifts: Floats) -> Floats:
+        """How far figures at ``roots`` would move if the log-odds rose by ``shifts`` throughout."""
+        moves = np.empty(len(rows))
+        for i, (row, root, shift) in enumerate(zip(rows, roots, shifts, strict=True)):
+            means, values = self._scan[0][row], self._scan[1][row].clip(-1e3, 1e3)
+            level = np.interp(root, means, values)
+            # The log-odds fall through a root, so a rise moves it up and a fall moves it down.
+            sign = 1 if shift > 0 else -1
+            beyond = sign * means > sign * root
+            means, drops = means[beyond][::sign], sign * (level - values[beyond][::sign])
+            means, drops = np.append(root, means), np.append(0.0, drops)
+            end = np.append(drops >= abs(shift), True).argmax()
+            span = slice(max(end - 1, 0), end + 1)
+            reached = np.interp(abs(shift), drops[span], means[span])
+            moves[i] = sign * np.inf if end == len(means) else reached - root
+        return moves
