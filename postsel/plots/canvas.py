@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # Without these, matplotlib reads a label with two dollar signs as mathematics.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+WIDTH, PAGE = 6.5, 8.5  # inches; the page leaves room for a caption
 GREY = "#666666"
 # Okabe and Ito's colours, which colour-blind readers can tell apart; markers do so in print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -48,7 +49,7 @@ def prepare_axes(
             sharex=not shares,
             height_ratios=shares or None,
             squeeze=False,
-            figsize=(6.5, height),
+            figsize=(WIDTH, height),
             layout="constrained",
         )
         for ax in grid.flat:
@@ -61,27 +62,40 @@ def prepare_axes(
     return cast("list[Axes]", list(given))
 
 
+def prepare_page(shares: Sequence[Sequence[float]]) -> list["Axes"]:
+    """The axes of a whole page, column by column, given their shares of each column's height."""
+    pyplot = import_extra("matplotlib.pyplot", "plot")
+    figure = pyplot.figure(figsize=(WIDTH, PAGE), layout="constrained")
+    figure.get_layout_engine().set(h_pad=0.02, hspace=0)
+    columns = figure.add_gridspec(1, len(shares))
+    for column, own in zip(columns, shares, strict=True):
+        for cell in column.subgridspec(len(own), 1, height_ratios=own):
+            figure.add_subplot(cell).spines[["top", "right"]].set_visible(False)
+    return figure.axes
+
+
 def figure_of(ax: "Axes") -> "Figure":
     """The figure that can be saved, even if ``ax`` is in a subfigure."""
     return cast("Figure", ax.figure.figure)
 
 
-def add_legend(ax: "Axes", entries: Sequence[tuple["Artist", str]]) -> None:
-    """A legend above the axes, where it hides no data."""
+def add_legend(ax: "Axes", entries: Sequence[tuple["Artist", str]], whole: bool = False) -> None:
+    """A legend above the axes, or above the ``whole`` figure, where it hides no data."""
+    parent = figure_of(ax) if whole else ax
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1)}
     longest = max(len(label) for _, label in entries)
-    room = int(18 * ax.bbox.width / figure_of(ax).dpi)  # in characters
+    room = int(18 * parent.bbox.width / figure_of(ax).dpi)  # in characters
     one_row = sum(len(label) + 6 for _, label in entries) <= room
     # Labels go in afterwards, because matplotlib drops those that start with an underscore.
-    legend = ax.legend(
+    legend = parent.legend(
         [artist for artist, _ in entries],
         [" "] * len(entries),
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
         ncols=len(entries) if one_row else max(1, min(len(entries), room // (longest + 6))),
         frameon=False,
         fontsize="small",
         columnspacing=1.2,
         borderaxespad=0.2,
+        **({"loc": "outside upper right"} if whole else place),
     )
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
         text.set(text=label, **LITERAL)

@@ -85,8 +85,8 @@ def plot_density(
     add_legend(
         ax,
         [
-            (conditional, title + f" (peak {peak:.3g})" * (peak > highest)),
-            (usual, "Unconditional" + " (off the axis)" * (not low < mean < high)),
+            (conditional, f"{title} (peak {peak:.3g})" if peak > highest else title),
+            (usual, "Unconditional" if low < mean < high else "Unconditional (off the axis)"),
             (shade, "Support: the event holds"),
             (ax.axvline(observed, color=COLOURS[1]), f"Observed t = {_figure(observed)}"),
             (

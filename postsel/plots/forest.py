@@ -1,21 +1,24 @@
 """The forest plot: unconditional against corrected estimates, effect by effect."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from statistics import median
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from postsel.inference.named import origins
 from postsel.plots.canvas import (
     GREY,
     LITERAL,
+    PAGE,
     add_legend,
     figure_of,
     prepare_axes,
+    prepare_page,
     series_label,
     styles,
 )
+from postsel.plots.page import Columns, ForestRow
 from postsel.plots.whiskers import Limits, Series, axis_label, checked_limits, default_limits, draw
 from postsel.tables.collection import Results, collect
 from postsel.tables.entries import (
@@ -26,6 +29,7 @@ from postsel.tables.entries import (
     by_family,
     effect_names,
     is_target,
+    needs_title,
     share_unconditional,
     sort_order,
     versions,
@@ -41,13 +45,6 @@ if TYPE_CHECKING:
 
 _MOST_SCALES = 30  # that are given unasked
 _HEADING = 1.3  # the height of a heading, in intervals
-
-
-class _Row(NamedTuple):
-    """An effect with its label, or a heading, which has no name."""
-
-    text: str
-    name: Name | None = None
 
 
 @presented
@@ -70,7 +67,8 @@ def plot_effects(
 ) -> "Figure":
     """Draw unconditional and corrected estimates with their intervals.
 
-    An interval that leaves the axes ends in an arrow, with its figures beside it.
+    An interval that leaves the axes ends in an arrow, with its figures beside it. Many effects
+    are set closer, and in up to three columns, to fit a page; several hundred lose their labels.
 
     Parameters
     ----------
@@ -115,16 +113,39 @@ def plot_effects(
 
     heights = [_edges(rows, series)[-1] for rows in panels]
     inches = 0.8 + 0.1 * len(series) + 0.16 * sum(heights) + 0.3 * len(panels)
+    if ax is None and inches > PAGE:
+        page = Columns.of(panels)
+        # Axes that have no labels could not be told apart.
+        if page.is_labelled or len(panels) == 1:
+            return _on_one_page(page, series, limits, axis_label(intervals, standardize))
     shares = heights if len(panels) > 1 else ()
     axes = prepare_axes(
         None if ax is None else [ax], len(panels), np.clip(inches, 2.4, 100), shares
     )
     for panel, rows, own in zip(axes, panels, limits, strict=True):
-        _draw_panel(panel, rows, series, own)
+        _draw_panel(panel, rows, series, own, _edges(rows, series))
     if not names:
         axes[0].text(0.5, 0.5, "No effect is significant", ha="center", transform=axes[0].transAxes)
     axes[-1].set_xlabel(axis_label(intervals, standardize), **LITERAL)
     add_legend(axes[0], [each.legend_entry(axes[0]) for each in series])
+    return figure_of(axes[0])
+
+
+def _on_one_page(page: Columns, series: list[Series], limits: list[Limits], title: str) -> "Figure":
+    parts = [part for column in page.parts for part in column]
+    axes = prepare_page([[len(rows) for _, rows in column] for column in page.parts])
+    size = float(np.clip(page.pitch / (7 * len(series)), 0.3, 1))
+    series = [replace(each, size=size) for each in series]
+    for ax, (number, rows) in zip(axes, parts, strict=True):
+        if not page.is_labelled:
+            rows = [row if row.name is None else row._replace(text="") for row in rows]
+        font = page.font if page.is_labelled else 7.0
+        _draw_panel(ax, rows, series, limits[number], np.arange(len(rows) + 1), font)
+        ax.locator_params(axis="x", nbins=6 // len(page.parts) + 1)
+        ax.tick_params(labelsize=font, pad=2)
+        ax.tick_params(axis="x", labelsize=7, length=2)
+    figure_of(axes[0]).supxlabel(title, fontsize="medium", **LITERAL)
+    add_legend(axes[0], [each.legend_entry(axes[0]) for each in series], whole=True)
     return figure_of(axes[0])
 
 
@@ -144,7 +165,7 @@ def _by_scale(entries: Sequence[Entry], names: list[Name], scales: str) -> dict[
     if scales == "separate" and len(groups) == 1:
         return by_fit if len(by_fit) > 1 else {name: [name] for name in names}
     # Without fits, one imprecise estimate among several is no sign of other units.
-    listed = all(origin.fit is None for entry in entries for origin in origins(entry.result))
+    listed = all(e.origin.fit is None for entry in entries for e in entry.effects.values())
     rest = {fit: sizes[fit] for fit in sorted(sizes, key=sizes.__getitem__)[:-1]}
     stray = listed and len(rest) > 2 and len(shared_scales(rest)) == 1
     if scales == "auto" and (stray or len(groups) > _MOST_SCALES):
@@ -167,48 +188,64 @@ def _rows(
     groups: Mapping[Name, list[Name]],
     family: Mapping[Name, Hashable],
     labels: Labels,
-) -> list[list[_Row]]:
+) -> list[list[ForestRow]]:
     """The rows of each axis. What all their names share moves to a heading, as families do."""
     panels, last = [], ""
+    titled = {title for title in set(family.values()) if needs_title(entries, title)}
     for key, names in groups.items():
         short = {name: tuple(x for x in name if x != "" and x not in key) for name in names}
         if not all(short.values()):
             key, short = (), {name: name for name in names}
         rows = []
         for name in names:
-            title = () if family[name] is None else (family[name],)
+            title = (family[name],) if family[name] in titled else ()
             heading = ": ".join(str(labels.joined(part)) for part in (title, key) if part)
-            rows += [_Row(heading)] * (heading not in ("", last))
-            mark = " (not tested)" * (is_target(entries, name) and family[name] != TARGETS)
-            rows.append(_Row(f"{labels.joined(short[name])}{mark}", name))
+            if heading != last and (heading or rows):
+                rows.append(ForestRow(heading))
+            text = str(labels.joined(short[name]))
+            if is_target(entries, name) and family[name] != TARGETS:
+                text += " (not tested)"
+            rows.append(ForestRow(text, name))
             last = heading
         panels.append(rows)
     return panels
 
 
-def _edges(rows: list[_Row], series: list[Series]) -> np.ndarray:
+def _edges(rows: list[ForestRow], series: list[Series]) -> np.ndarray:
     """Rows are as tall as their content, so insignificant effects take little room."""
     counts = [sum(row.name in each.estimates for each in series) for row in rows]
     return np.cumsum([0, *(count + 0.6 if count else _HEADING for count in counts)])
 
 
-def _draw_panel(ax: "Axes", rows: list[_Row], series: list[Series], limits: Limits) -> None:
-    edges = _edges(rows, series)
+def _draw_panel(
+    ax: "Axes",
+    rows: list[ForestRow],
+    series: list[Series],
+    limits: Limits,
+    edges: np.ndarray,
+    font: float | None = None,
+) -> None:
     ticks: dict[float, str] = {}
     for row, top, bottom in zip(rows, edges, edges[1:], strict=False):
         if row.name is None:
-            place: dict[str, Any] = {
+            style: dict[str, Any] = {
                 "transform": ax.get_yaxis_transform(),
                 "verticalalignment": "center",
+                "bbox": {"facecolor": "white", "edgecolor": "none", "pad": 1},
+                "in_layout": font is None,
             }
-            box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-            ax.text(0.01, (top + bottom) / 2, row.text, weight="bold", bbox=box, **place, **LITERAL)
+            ax.text(
+                0.01, (top + bottom) / 2, row.text, weight="bold", size=font, **style, **LITERAL
+            )
             continue
-        if len(ticks) % 2 == 0:
-            ax.axhspan(top, bottom, color="0.95", linewidth=0, zorder=0)
-        ticks[(top + bottom) / 2] = row.text
-        for offset, each in enumerate(each for each in series if row.name in each.estimates):
-            draw(ax, each, row.name, top + 0.8 + offset, limits)
+        if row.text:
+            if len(ticks) % 2 == 0:
+                ax.axhspan(top, bottom, color="0.95", linewidth=0, zorder=0)
+            ticks[(top + bottom) / 2] = row.text
+        present = [each for each in series if row.name in each.estimates]
+        step = (bottom - top) / (len(present) + 0.6)
+        for offset, each in enumerate(present):
+            draw(ax, each, row.name, top + (0.8 + offset) * step, limits)
     ax.axvline(0, color="0.3", linewidth=0.7, zorder=1)
     ax.set(xlim=limits, ylim=(max(edges[-1], 1), 0))
     ax.set_yticks(list(ticks), list(ticks.values()), **LITERAL)

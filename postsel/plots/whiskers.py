@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,31 +23,39 @@ _OUTSIZED = 10  # an interval this many times the typical one does not set the a
 
 @dataclass(frozen=True)
 class Series:
-    """Estimates that share a legend entry."""
+    """Estimates that share a legend entry. ``size`` scales their lines, markers and figures."""
 
     label: str
     colour: str
     marker: str
     corrected: bool
     estimates: dict[Name, Estimate]
+    size: float = 1.0
 
     @property
     def marker_style(self) -> dict[str, Any]:
         """Corrected estimates have filled markers."""
         face = self.colour if self.corrected else "white"
-        return {"color": self.colour, "marker": self.marker, "markersize": 5, "mfc": face}
+        return {
+            "color": self.colour,
+            "marker": self.marker,
+            "markersize": 5 * self.size,
+            "mew": self.size,
+            "mfc": face,
+        }
 
     def legend_entry(self, ax: "Axes") -> tuple["Artist", str]:
         """A sample of the series, and its label."""
-        return ax.plot([], [], **self.marker_style)[0], self.label
+        return ax.plot([], [], **replace(self, size=1.0).marker_style)[0], self.label
 
 
 def axis_label(intervals: IntervalOptions, standardize: bool = False) -> str:
     """What the axis of the estimates shows."""
     unit = ", in standard errors" if standardize else ""
     label = f"Estimate and {format_coverage(intervals.alpha)} interval{unit}"
-    adjusted = ["unconditional"] * intervals.unconditional_joint
-    adjusted += [intervals.kind] * (intervals.joint and intervals.given_event)
+    adjusted = ["unconditional"] if intervals.unconditional_joint else []
+    if intervals.joint and intervals.given_event:
+        adjusted.append(intervals.kind)
     if adjusted:
         label += f"\n({' and '.join(adjusted)} intervals Bonferroni-adjusted)"
     return label
@@ -104,7 +112,9 @@ def draw(
 
     estimate, (low, high) = series.estimates[name], limits
     ends = np.clip([estimate.lower, estimate.upper], low, high)
-    ax.plot(*xy(ends, [at, at]), color=series.colour, linewidth=1.4, solid_capstyle="butt")
+    ax.plot(
+        *xy(ends, [at, at]), color=series.colour, linewidth=1.4 * series.size, solid_capstyle="butt"
+    )
     if low <= estimate.value <= high:
         ax.plot(*xy([estimate.value], [at]), **series.marker_style)
     sides = [
@@ -115,7 +125,13 @@ def draw(
         if sign * (bound - edge) <= 0:
             continue
         arrow, align = looks[upright]
-        ax.plot(*xy([edge], [at]), marker=arrow, markersize=5, color=series.colour, clip_on=False)
+        ax.plot(
+            *xy([edge], [at]),
+            marker=arrow,
+            markersize=5 * series.size,
+            color=series.colour,
+            clip_on=False,
+        )
         text = f"{bound:.3g}"
         if sign * (estimate.value - edge) > 0:
             gap = "\n" if upright else " "
@@ -128,7 +144,7 @@ def draw(
             textcoords="offset points",
             horizontalalignment=horizontal,
             verticalalignment=vertical,
-            fontsize="x-small",
+            fontsize=max(7 * series.size, 4.5),
             color=series.colour,
             bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"},
             **LITERAL,

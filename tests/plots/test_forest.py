@@ -1,5 +1,6 @@
 import io
 import sys
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import numpy as np
@@ -142,3 +143,23 @@ def test_families_have_headings_and_intervals_their_shape():
     assert list(intervals) == families["Pay"] + families["Time"]
     expected = result.conf_int(shape="shortest").loc["Employed"]
     np.testing.assert_array_equal(intervals["Employed"][1], expected)
+
+
+def test_two_hundred_effects_fit_a_page_with_every_label_beside_its_own_interval():
+    names = [f"Outcome {i}" for i in range(200)]
+    estimates = np.random.default_rng(0).normal(size=200) + 6 * (np.arange(200) % 4 == 0)
+    families = {"First": names[:90], "Second": names[90:]}
+    result = examples.model(estimates, 1.0, names, 0, families=families).fit("bonferroni")
+    figure = result.plot(sort="estimate")
+    assert (figure.get_size_inches() <= (6.5, 9)).all()
+    figure.draw_without_rendering()
+    points = {}
+    for ax in figure.axes:
+        points |= drawn(ax)[1]
+        assert ax.texts[0].get_text() in families
+        boxes = [label.get_window_extent() for label in ax.get_yticklabels()]
+        assert all(above.y0 >= below.y1 for above, below in pairwise(boxes))
+        assert min(label.get_size() for label in ax.get_yticklabels()) >= 6
+    assert [points[name][0][0] for name in names] == list(estimates)
+    ranked = [sorted(own, key=lambda n: -estimates[names.index(n)]) for own in families.values()]
+    assert list(points) == ranked[0] + ranked[1]
