@@ -2,7 +2,6 @@
 
 import numbers
 import re
-from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -116,16 +115,19 @@ def choose(fits: Sequence[Adapter], wanted: Any, argument: str) -> list[Chosen]:
     ]
 
 
-def choose_family(fits: Sequence[Adapter], params: Any) -> tuple[list[Chosen], Combinations]:
-    """What ``params`` asks of each fit, and the contrasts that it defines once for all fits.
+def in_several_fits(fits: Sequence[Adapter], terms: Iterable[Hashable]) -> bool:
+    """Whether a term is a coefficient that alone names no fit, so that each forms the sum."""
+    holders = (sum(t in fit.coefficients for fit in fits) for t in terms if isinstance(t, str))
+    return any(count > 1 for count in holders)
 
-    A contrast is formed in each fit if a term is a coefficient that alone names no fit.
-    """
-    holders = Counter(name for fit in fits for name in set(fit.coefficients))
+
+def choose_family(fits: Sequence[Adapter], params: Any) -> tuple[list[Chosen], Combinations]:
+    """What ``params`` asks of each fit, and the contrasts that it defines once for all fits."""
 
     def in_each_fit(weights: Mapping[Any, Any]) -> bool:
-        counts = [holders[term] for term in weights]
-        return max(counts, default=0) > 1 if len(fits) > 1 else bool(counts) and all(counts)
+        if len(fits) > 1:
+            return in_several_fits(fits, weights)
+        return bool(weights) and all(term in fits[0].coefficients for term in weights)
 
     by_fit: dict[Hashable, Any] = {}
     if isinstance(params, Mapping):

@@ -1,6 +1,9 @@
 """How a covariance was estimated, as facts that can be worded and saved."""
 
 from dataclasses import dataclass
+from typing import Literal
+
+from postsel.matching.guess import Guess
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,8 @@ class Covariance:
         Whether the user stated that several fits share nothing.
     assumed_independent : bool
         Whether standard errors were given without a covariance.
-    guess : str or None
-        If the matching of the fits was guessed, a sentence for table notes.
+    guessed : str or None
+        What was matched by a guess, if anything: ``labels``, ``rows`` or ``clusters``.
     name : str or None
         The user's own name for a covariance that was computed elsewhere.
     """
@@ -72,7 +75,7 @@ class Covariance:
     shared_clusters: tuple[int, ...] = ()
     declared_independent: bool = False
     assumed_independent: bool = False
-    guess: str | None = None
+    guessed: Literal["labels", "rows", "clusters"] | None = None
     name: str | None = None
 
     def worded(self, brief: bool = False, counted: bool = True) -> str:
@@ -88,6 +91,11 @@ class Covariance:
 
     def __str__(self) -> str:
         return self.worded()
+
+    @property
+    def guess(self) -> str | None:
+        """A sentence for table notes, if the matching was guessed."""
+        return None if self.guessed is None else str(Guess(self.guessed))
 
     @property
     def overlap(self) -> str | None:

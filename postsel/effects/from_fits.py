@@ -1,29 +1,32 @@
 """Build the effects from fitted regressions."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from postsel.adapters import Adapter, open_fits
-from postsel.effects.choosing import Chosen, Coefficient, choose, choose_family
+from postsel.effects.arguments import ControlGroup, Labels, Params, Results, RowLabels, Scale
+from postsel.effects.choosing import Chosen, Coefficient, choose, choose_family, in_several_fits
 from postsel.effects.combinations import (
     Combinations,
     combine,
-    common,
     number_terms,
     resolve_terms,
     split_targets,
 )
+from postsel.effects.control import read_control
 from postsel.effects.covariance import check_estimates, checked_covariance
-from postsel.effects.naming import apply_labels, make_index, parts
-from postsel.effects.origin import Origin
+from postsel.effects.naming import apply_labels, as_mapping, make_index, parts
 from postsel.effects.record import Effects
 from postsel.effects.scaling import divisors
 from postsel.effects.stacking.joint import stack_fits
+from postsel.effects.tracing import origins_of
 from postsel.errors import listing, suggest
+from postsel.util.frames import as_pandas
 
 Definition = dict[Coefficient, float]
 
@@ -111,39 +114,34 @@ def _check_all_fits_used(
             )
 
 
-def _origins(
-    fits: Sequence[Adapter],
-    stacked: Effects,
-    wanted: Sequence[Coefficient],
-    n_terms: int,
-    rows: Iterable[tuple[Hashable, Mapping[int, float]]],
-) -> Iterator[Origin]:
-    columns: dict[int, list[int]] = {}
-    for fit, name in wanted[:n_terms]:
-        columns.setdefault(fit, []).append(fits[fit].coefficients.index(name))
-    means = {fit: fits[fit].control_mean(np.array(own)) for fit, own in columns.items()}
-    by_label = {block.fit.label: block.fit for block in stacked.blocks or ()}
-    for row, terms in rows:
-        coefficient = common(wanted[term][1] for term in terms)
-        if (home := common(wanted[term][0] for term in terms)) is None:
-            yield Origin(None, row, coefficient=coefficient)
-            continue
-        label = fits[home].label
-        if parts(row)[:-1] == parts(label):
-            row = parts(row)[-1]
-        own = by_label[label]
-        yield Origin(label, row, own.nobs, own.cluster_counts, means.get(home), coefficient)
-
-
 def effects_from_fits(
-    results: Any, params: Any, targets: Any, scale: Any, labels: Any, **matching: Any
+    results: Results,
+    params: Params,
+    targets: Params | None,
+    scale: Scale | None,
+    labels: Labels | None,
+    control: ControlGroup | None = None,
+    *,
+    groups: RowLabels | None = None,
+    id: RowLabels | None = None,
+    data: pd.DataFrame | None = None,
+    independent: bool = False,
 ) -> Effects:
-    """See `PostSelection` for the arguments; those in ``matching`` go to `stack_fits`."""
-    fits = open_fits(results)
+    """See `PostSelection` for the arguments."""
+    fits, data = open_fits(results), None if data is None else as_pandas(data, "data")
     tested, contrasts = choose_family(fits, params)
     if not (n_tested := len(tested) + len(contrasts)):
         raise ValueError("params is empty. Name the coefficients that were tested.")
     choices, combinations = split_targets(targets)
+    # A coefficient that is also the label of a fit stays ambiguous, and is refused.
+    titles = {fit.label for fit in fits} | set((as_mapping(labels, "labels") or {}).values())
+    repeated = {
+        name: own
+        for name, own in combinations.items()
+        if in_several_fits(fits, own.keys() - titles)
+    }
+    combinations = {name: own for name, own in combinations.items() if name not in repeated}
+    choices += [[repeated]] if repeated else []
     shown = tested + _choose_targets(fits, choices, tested)
 
     def in_order(of_shown: list[Any], of_contrasts: Any, of_combinations: Any) -> list[Any]:
@@ -165,7 +163,7 @@ def effects_from_fits(
     term_names = [plain.get(one, _full_name(fits, *one)) for one in wanted]
 
     n_terms = 1 + max(max(terms) for terms in definitions[:n_tested])
-    joint = stack_fits(fits, wanted, n_tested=n_terms, **matching)
+    joint = stack_fits(fits, wanted, groups, n_terms, id=id, data=data, independent=independent)
     check_estimates(joint.estimates, joint.cov.diagonal(), term_names)
     units = np.ones(len(wanted))
     if scale is not None:
@@ -175,16 +173,15 @@ def effects_from_fits(
         ]
         units = divisors(scale, spellings, [fit for fit, _ in wanted], len(fits))
 
-    index = make_index(names)
-    rows = zip(
-        in_order([one.name for one in shown], contrasts, combinations), definitions, strict=True
-    )
+    rows = in_order([one.name for one in shown], contrasts, combinations)
+    sources = [(row, [wanted[i] for i in own]) for row, own in zip(rows, definitions, strict=True)]
+    blocks, declared = joint.blocks or (), read_control(control, fits, data)
     coefficients = replace(
         joint,
         estimates=joint.estimates / units,
         cov=checked_covariance(joint.cov / np.outer(units, units), term_names),
-        blocks=tuple(block.divided(units) for block in joint.blocks or ()),
-        origins=tuple(_origins(fits, joint, wanted, n_terms, rows)),
+        blocks=tuple(block.divided(units) for block in blocks),
+        origins=origins_of(fits, (block.fit for block in blocks), sources, n_tested, declared),
     )
-    effects = combine(coefficients, definitions, index, n_tested)
+    effects = combine(coefficients, definitions, make_index(names), n_tested)
     return effects if labels is None else replace(effects, names=make_index(display))

@@ -50,14 +50,14 @@ class Origin(NamedTuple):
     treated : Summary or None
         The outcome in the effect's own arm; failing that, in all rows outside a control group.
     first_stage_f : float or None
-        For an instrumented coefficient, the robust F statistic of its first stage.
+        For an instrumented coefficient, the F statistic of its first stage, under the fit's
+        covariance type.
     """
 
     fit: Hashable
     row: Hashable
     nobs: int | None = None
     clusters: tuple[int, ...] = ()
-    control_mean: float | None = None
     coefficient: str | None = None
     control: Control | None = None
     treated: Summary | None = None

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from postsel.effects.arguments import Labels, Params, Results, RowLabels, Scale
 from postsel.effects.from_fits import effects_from_fits
 from postsel.effects.record import Effects
 from postsel.util.arrays import Floats
@@ -79,15 +80,15 @@ class StackedEffects(NamedEffects):
 
 @with_pointers
 def stack(
-    results: Any,
-    params: Any,
+    results: Results,
+    params: Params,
     *,
-    groups: Any = None,
-    id: Any = None,
+    groups: RowLabels | None = None,
+    id: RowLabels | None = None,
     data: pd.DataFrame | None = None,
     independent: bool = False,
-    scale: Any = None,
-    labels: Any = None,
+    scale: Scale | None = None,
+    labels: Labels | None = None,
 ) -> StackedEffects:
     """Stack coefficients of several fits with their joint covariance, like Stata's ``suest``.
 
@@ -102,5 +103,5 @@ def stack(
         With ``estimates``, ``bse``, ``tvalues`` and ``cov``. Unless ``groups`` is given, every
         standard error is the one that its fit reports.
     """
-    matching = {"groups": groups, "id": id, "data": data, "independent": independent}
+    matching: Any = {"groups": groups, "id": id, "data": data, "independent": independent}
     return StackedEffects(effects_from_fits(results, params, None, scale, labels, **matching))

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 from postsel.effects.description import Covariance
 from postsel.effects.naming import parts
-from postsel.effects.origin import Control, Origin, Summary
+from postsel.effects.origin import Origin
 from postsel.inference.named import Inference, origins
 from postsel.inference.settings import Settings
 from postsel.tables.numbers import Scale
@@ -138,9 +138,6 @@ def read_entry(label: Name, result: Inference, intervals: IntervalOptions) -> En
     for key, row, origin in zip(
         frame.index, frame.to_dict("records"), origins(result), strict=True
     ):
-        if origin.control is None and origin.control_mean is not None:
-            control = Control(Summary(origin.control_mean, math.nan, 0), "declared")
-            origin = origin._replace(control=control)
         status = Status.SIGNIFICANT if row["selected"] else Status.INSIGNIFICANT
         corrected = Estimate(row[f"{kind}_estimate"], row[f"{kind}_lower"], row[f"{kind}_upper"])
         effects[key if depth > 1 else (key,)] = Effect(

@@ -141,7 +141,7 @@ def test_targets_in_several_fits_are_named_by_both_and_leave_the_bootstrap_alone
         ("d", "both params and targets"),
         ("xx", "Did you mean 'x'"),
         ({"men": 1, "women": -1}, "Give the combination a name"),
-        ({"gap": {"x": 1}}, "ambiguous"),
+        ({"gap": {"x": 1, "men": -1}}, "'men', which is not a coefficient"),
         ({"gap": {"man": 1}}, "Did you mean 'men'"),
         ({"gap": {"men": np.nan}}, "finite number"),
         ({"gap": {"men": 0}}, "no non-zero weight"),
@@ -186,3 +186,17 @@ def test_a_combination_keeps_the_name_of_the_index():
     estimates = pd.Series([3.0, 2.0], pd.Index(["a", "b"], name="outcome"))
     model = PostSelection.from_estimates(estimates, np.eye(2), targets={"sum": {"a": 1, "b": 1}})
     assert model.fit().params.index.name == "outcome"
+
+
+def test_a_combination_of_shared_coefficients_is_formed_in_each_fit(subgroups):
+    targets = [{"total": {"d": 1, "x": 2}}, {"gap": {("men", "d"): 1, ("women", "d"): -1}}]
+    frame = PostSelection(subgroups, "d", targets=targets).fit().summary_frame()
+    assert frame.index[~frame.tested].tolist() == [
+        ("men", "total"),
+        ("women", "total"),
+        ("gap", ""),
+    ]
+    for label, fit in subgroups.items():
+        expected, found = fit.t_test("d + 2 * x"), frame.loc[(label, "total"), :]
+        assert found.estimate == pytest.approx(expected.effect.item())
+        assert found.std_err == pytest.approx(expected.sd.item())

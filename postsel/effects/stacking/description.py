@@ -31,11 +31,12 @@ def facts_of(
     types: Sequence[CovarianceType], terms: Sequence[Term], matcher: Matcher
 ) -> Covariance:
     """The facts about fits whose rows or clusters were matched."""
-    estimators, guess = (estimator_of(types, terms),), matcher.guess and str(matcher.guess)
+    estimators = (estimator_of(types, terms),)
+    guessed = None if matcher.guessed is None else matcher.guessed.what
     if len(types) == 1:
-        return Covariance(estimators, guess=guess)
+        return Covariance(estimators, guessed=guessed)
     shared = tuple(map(_shared_units, terms[: len(types[0].clusters)]))
-    return Covariance(estimators, matcher.shared_rows(), shared, guess=guess)
+    return Covariance(estimators, matcher.shared_rows(), shared, guessed=guessed)
 
 
 def _shared_units(term: Term) -> int:
