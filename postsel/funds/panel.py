@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from postsel.errors import listing, suggest
+from postsel.util.arrays import Ints
+from postsel.util.frames import as_pandas, is_polars
 
 _DATE_NAMES = {"date", "dates", "month", "yyyymm", "caldt"}
 _RISK_FREE_NAMES = {"rf", "riskfree", "risk_free", "risk-free"}
@@ -14,19 +16,24 @@ _UNIT_RATIO = 15
 
 
 def excess_panel(
-    returns: pd.DataFrame | pd.Series,
-    factors: pd.DataFrame | pd.Series,
-    risk_free: Hashable | pd.Series | None,
-    missing: str,
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Complete tables of excess returns and of factors, on the same dates."""
-    returns, factors = _numbers(returns, "returns"), _numbers(factors, "factors")
-    factors, rate = _split_risk_free(factors, risk_free)
+    of_funds: object, of_factors: object, risk_free: Hashable | pd.Series | None, missing: str
+) -> tuple[pd.DataFrame, pd.DataFrame, Ints]:
+    """Excess returns and factors on the same dates, and the place of each date in time.
+
+    Only ``missing="keep"`` leaves gaps in the returns. A date that is left out keeps its place.
+    """
+    returns = _numbers(of_funds, "returns")
+    factors, rate = _split_risk_free(_numbers(of_factors, "factors"), risk_free)
+    calendar = returns.index.sort_values() if is_timed(returns.index) else returns.index
     factors = _on_dates(factors, returns.index, "factors")
     absent = factors.isna().any(axis=1)
     if rate is not None:
         rate = _on_dates(rate, returns.index, "risk_free")
         absent |= rate.isna().any(axis=1)
+    if missing == "keep":
+        empty = returns.isna().all(axis=1)
+        if not empty.all():
+            returns, absent = returns.loc[~empty], absent.loc[~empty]
     if absent.any() and missing != "drop-dates":
         what = "factors" if factors.isna().any(axis=None) else "risk_free"
         raise ValueError(
@@ -40,7 +47,28 @@ def excess_panel(
     if rate is not None:
         _check_units(returns, factors)
         returns = returns.sub(rate.iloc[:, 0].loc[returns.index], axis=0)
-    return returns, factors
+    return returns, factors, calendar.get_indexer(returns.index)
+
+
+def is_timed(dates: pd.Index) -> bool:
+    """Whether sorting these labels puts them in the order of time, as it may not for text."""
+    return dates.dtype.kind in "Mmiuf" or dates.inferred_type in ("period", "date", "datetime")
+
+
+def _is_date(name: Hashable, kind: str) -> bool:
+    return str(name).strip().lower() in _DATE_NAMES or kind == "M"
+
+
+def _from_polars(table: object, argument: str) -> pd.DataFrame:
+    """A polars frame has no index, so its column of dates becomes one."""
+    frame = as_pandas(table, argument)
+    dates = [name for name, dtype in frame.dtypes.items() if _is_date(name, dtype.kind)]
+    if len(dates) != 1:
+        raise ValueError(
+            f"{argument} is a polars frame, so it needs exactly one column of dates: of the type "
+            f"Date, or named 'date'. It has {listing(dates) or 'none'}."
+        )
+    return frame.set_index(dates[0])
 
 
 def _dates(labels: pd.Index) -> str:
@@ -51,10 +79,12 @@ def _numbers(table: object, argument: str) -> pd.DataFrame:
     """A float copy of a table with one row per date and one column per series."""
     if isinstance(table, pd.Series):
         table = table.to_frame()
+    elif is_polars(table):
+        table = _from_polars(table, argument)
     if not isinstance(table, pd.DataFrame):
         raise TypeError(
-            f"{argument} must be a pandas DataFrame indexed by date, so that dates can be matched; "
-            f"got {type(table).__name__}."
+            f"{argument} must be a pandas DataFrame indexed by date, or a polars one with a column "
+            f"of dates, so that dates can be matched; got {type(table).__name__}."
         )
     if table.empty:
         raise ValueError(f"{argument} is empty. It needs a row per date and a column per series.")
@@ -69,7 +99,7 @@ def _numbers(table: object, argument: str) -> pd.DataFrame:
         repeated = table.columns[table.columns.duplicated()].unique()
         raise ValueError(f"{argument} repeats the columns {listing(repeated)}. Keep one of each.")
     for name, dtype in table.dtypes.items():
-        if str(name).strip().lower() in _DATE_NAMES or dtype.kind == "M":
+        if _is_date(name, dtype.kind):
             raise ValueError(
                 f"The column {name!r} of {argument} holds dates. Make it the index with "
                 f".set_index({name!r})."
@@ -154,11 +184,14 @@ def _on_dates(table: pd.DataFrame, dates: pd.Index, argument: str) -> pd.DataFra
 
 
 def _complete(returns: pd.DataFrame, missing: str) -> pd.DataFrame:
+    if missing == "keep":
+        return returns
     gaps = returns.isna()
     if missing == "raise" and gaps.any(axis=None):
         funds, dates = returns.columns[gaps.any()], returns.index[gaps.any(axis=1)]
         raise ValueError(
             f"Returns are missing for {listing(funds)}, at {_dates(dates)}. Pass "
+            "missing='keep' to fit each fund on its own dates, "
             f"missing='drop-funds' to lose {len(funds)} of {returns.shape[1]} funds, or "
             f"missing='drop-dates' to lose {len(dates)} of {len(returns)} dates."
         )
@@ -166,7 +199,7 @@ def _complete(returns: pd.DataFrame, missing: str) -> pd.DataFrame:
     if complete.empty:
         raise ValueError(
             f"missing={missing!r} leaves nothing: every {missing[5:-1]} has a missing value. "
-            "Shorten the period, or leave out the funds with the shortest histories."
+            "Pass missing='keep' to fit each fund on its own dates."
         )
     return complete
 

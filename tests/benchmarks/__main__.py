@@ -9,6 +9,7 @@ from importlib.metadata import version
 from tests.benchmarks import (
     families,
     files,
+    funds,
     matching,
     randomisation,
     regressions,
@@ -16,7 +17,7 @@ from tests.benchmarks import (
     small_sample,
 )
 
-AREAS = families, rules, regressions, randomisation, small_sample, matching, files
+AREAS = families, rules, regressions, randomisation, small_sample, matching, files, funds
 CASES = {name: case for area in AREAS for name, case in area.CASES.items()}
 
 

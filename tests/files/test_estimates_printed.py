@@ -86,6 +86,11 @@ def test_each_way_of_printing_gives_the_same_figures(read, layout):
         (",2019,2020\nA,0.21,-0.05\n,(0.08),(0.04)\n" + NOTE, ["2019:A", "2020:A"]),
         (",y,z\nA,0.21,-0.05\n,(0.08),(0.04)\n" + NOTE, ["y:A", "z:A"]),
         ("Men\nA,0.21,(0.08)\nWomen\nA,-0.05,(0.04)\n" + NOTE, ["Men:A", "Women:A"]),
+        (
+            ",a,b\n,(1),(2)\nA,0.21,\n,(0.08),\nN,90,80\n,(3),(4)\n,c,d\nA,,-0.05\n,,(0.04)\n"
+            + NOTE,
+            ["a:A", "d:A"],
+        ),
         ("# of children,0.21,(0.08)\nB,-0.05,(0.04)\n" + NOTE, ["# of children", "B"]),
     ],
 )
@@ -132,6 +137,7 @@ REFUSED = {
     "second such figure": BENEATH.replace("−0.050", "(0.050)"),
     "line 4: '0.2l0' is not a figure": BENEATH.replace("0.210**", "0.2l0"),
     "line 3: this row has no name": ",Wage\nCash,0.21\n,-0.08\n",
+    "Start each row with its name": "Wage,Hours\n0.21,0.05\n(0.08),(0.04)\n",
     "spaces do not show": "Cash 0.21 0.05\n(0.08) (0.04)\nTraining 0.31\n(0.10)\n",
 }
 

@@ -6,7 +6,7 @@ from linearmodels.datasets import french
 from linearmodels.system import SUR
 from statsmodels.stats.multitest import multipletests
 
-from postsel import fund_alphas
+from postsel import PostSelectionWarning, fund_alphas, stack
 
 DATA = french.load().set_index("dates").iloc[-240:]
 RETURNS = DATA.loc[:, "NoDur":]
@@ -107,7 +107,129 @@ def test_missing_values_drop_funds_or_dates_on_request():
     )
 
 
+def unbalanced():
+    """The portfolios as if they had been launched and closed at different dates."""
+    rng, months = np.random.default_rng(0), np.arange(len(RETURNS))[:, None]
+    first = rng.integers(0, 150, RETURNS.shape[1])
+    return RETURNS.where((months >= first) & (months < first + rng.integers(80, 200, len(first))))
+
+
+UNBALANCED = unbalanced()
+SHORT = pytest.mark.filterwarnings("ignore:The series of .* have fewer than")
+
+
+@SHORT
+@pytest.mark.parametrize(
+    ("returns", "lags"), [(UNBALANCED, None), (UNBALANCED, 0), (UNBALANCED, 6), (RETURNS, 6)]
+)
+def test_unbalanced_and_newey_west_are_the_stacked_fits_of_statsmodels(returns, lags):
+    hac = {} if lags is None else {"cov_type": "HAC", "cov_kwds": {"maxlags": lags}, "use_t": True}
+    excess = EXCESS.where(returns.notna())
+    fits = {fund: sm.OLS(excess[fund], DESIGN, missing="drop").fit(**hac) for fund in excess}
+    cov_type = "sample" if lags is None else "newey-west"
+    model, stacked = (
+        alphas(returns, missing="keep", cov_type=cov_type, lags=lags),
+        stack(fits, "const"),
+    )
+    np.testing.assert_allclose(model.estimates, [fit.params["const"] for fit in fits.values()])
+    np.testing.assert_allclose(model.bse, [fit.bse["const"] for fit in fits.values()])
+    np.testing.assert_allclose(model.cov, stacked.cov, rtol=1e-7, atol=1e-18)
+    results = model.fit("none")
+    pvalues = [fit.pvalues["const"] for fit in fits.values()]
+    np.testing.assert_allclose(results.adjusted_pvalues, pvalues)
+    assert results.nobs.tolist() == returns.count().tolist()
+
+
+def test_lags_are_counted_in_calendar_time_across_gaps():
+    rng = np.random.default_rng(1)
+    returns = RETURNS.iloc[:, :3].mask(rng.random((len(RETURNS), 3)) < 0.15)
+    returns.iloc[[50, 51]] = np.nan
+    months = np.arange(len(returns))
+    kernel = np.maximum(1 - np.abs(months[:, None] - months) / 5, 0)
+    for missing, used in (("keep", returns), ("drop-dates", returns.dropna())):
+        influence = pd.DataFrame(0.0, returns.index, returns.columns)
+        for fund in used:
+            dates = used[fund].dropna().index
+            fit = sm.OLS(EXCESS.loc[dates, fund], DESIGN.loc[dates]).fit()
+            influence.loc[dates, fund] = fit.model.pinv_wexog[0] * fit.resid
+        shuffled = returns.sample(frac=1, random_state=0)
+        model = alphas(shuffled, missing=missing, cov_type="newey-west", lags=4)
+        np.testing.assert_allclose(model.cov, influence.T @ kernel @ influence.to_numpy())
+
+
+@SHORT
+@pytest.mark.parametrize("cov_type", ["sample", "newey-west"])
+def test_the_covariance_of_many_unbalanced_funds_is_valid(cov_type):
+    rng = np.random.default_rng(2)
+    noise = rng.normal(size=(240, 400)) + 3 * rng.normal(size=(240, 1))
+    returns = pd.DataFrame(noise / 100, RETURNS.index).mask(rng.random(noise.shape) < 0.5)
+    eigenvalues = np.linalg.eigvalsh(alphas(returns, missing="keep", cov_type=cov_type).cov)
+    assert eigenvalues[0] > -1e-12 * eigenvalues[-1]
+
+
+def test_keeping_changes_nothing_without_gaps_or_with_empty_dates():
+    assert_same(alphas(missing="keep", cov_type="poet"), alphas(cov_type="poet"))
+    padded = RETURNS.reindex(RETURNS.index.union([pd.Timestamp("2030-01-01")]))
+    assert_same(alphas(padded, missing="keep"), alphas())
+
+
+@SHORT
+def test_results_state_the_lags_and_the_lengths():
+    settings = alphas(UNBALANCED, missing="keep", cov_type="newey-west").fit().settings
+    counts = UNBALANCED.count()
+    assert (
+        settings.covariance == f"Newey-West (4 lags), over {counts.min()} to {counts.max()} dates"
+    )
+
+
+def test_short_series_are_pointed_out():
+    returns = RETURNS.assign(young=RETURNS["Durbl"].iloc[-20:], older=RETURNS["Hlth"].iloc[-60:])
+    with pytest.warns(PostSelectionWarning, match="of 'young' have fewer than 24 returns"):
+        alphas(returns, missing="keep")
+    with pytest.warns(PostSelectionWarning, match="'young', 'older' have .* with 6 lags"):
+        alphas(returns, missing="keep", cov_type="newey-west", lags=6)
+
+
+@SHORT
+def test_polars_frames_are_matched_by_their_dates():
+    polars = pytest.importorskip("polars")
+
+    def converted(table):
+        columns = {"when": table.index.date.tolist(), **table.to_dict("list")}
+        return polars.DataFrame(columns).fill_nan(None)
+
+    options = {"missing": "keep", "cov_type": "newey-west"}
+    returns, expected = converted(UNBALANCED), alphas(UNBALANCED, **options)
+    assert_same(alphas(returns, converted(FACTORS).reverse(), **options), expected)
+    assert_same(alphas(returns.lazy(), FACTORS, **options), expected)
+    with pytest.raises(ValueError, match="exactly one column of dates"):
+        alphas(returns.drop("when"))
+
+
+def by_name(table):
+    return table.set_axis(table.index.strftime("%b %Y"))
+
+
 REFUSALS = {
+    r"more than 4 returns, which 'new' lack": {
+        "returns": RETURNS.assign(new=RETURNS["Durbl"].iloc[-4:]),
+        "missing": "keep",
+    },
+    r"On the dates of 'new', a factor is constant": {
+        "returns": RETURNS.assign(new=RETURNS["Durbl"].iloc[-50:]),
+        "factors": FACTORS.assign(crisis=1.0 * (FACTORS.index.year == 2008)),
+        "missing": "keep",
+    },
+    r"POET needs every fund": {"returns": UNBALANCED, "missing": "keep", "cov_type": "poet"},
+    r"factors has no value for 1 ": {"factors": FACTORS.iloc[1:], "missing": "keep"},
+    r"lags applies only": {"lags": 3},
+    r"lags must be at least 0": {"cov_type": "newey-west", "lags": -1},
+    r"lags=240 is not less": {"cov_type": "newey-west", "lags": 240},
+    r"text that is not in order": {
+        "returns": by_name(RETURNS),
+        "factors": by_name(FACTORS),
+        "cov_type": "newey-west",
+    },
     r"missing for 'Durbl', at '1997-07-01'": {"returns": with_gap(RETURNS, 3, "Durbl")},
     r"-99\.99 for 'Durbl'": {"returns": with_gap(RETURNS, 3, "Durbl", -99.99)},
     r"holds inf for 'SMB'": {"factors": with_gap(FACTORS, 3, "SMB", np.inf)},

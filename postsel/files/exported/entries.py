@@ -124,7 +124,8 @@ def _column_kinds(header: Sequence[str]) -> dict[int, str]:
 
 def _is_numbering(row: Sequence[str]) -> bool:
     cells = [cell for cell in row[1:] if cell]
-    return bool(cells) and cells == [f"({i + 1})" for i in range(len(cells))]
+    first = int(cells[0][1:-1]) if cells[1:] and re.fullmatch(r"\(\d\d?\)", cells[0]) else 1
+    return bool(cells) and cells == [f"({first + i})" for i in range(len(cells))]
 
 
 def find_entries(sheet: Sheet) -> Iterator[Entry]:
@@ -149,6 +150,8 @@ def find_entries(sheet: Sheet) -> Iterator[Entry]:
                 header, above = [row] if above else [*header, row], {}
             continue
 
+        if _figures(row[0]) and re.search(r"\*|[(\[].*[.,]", row[0]):
+            raise sheet.error(line, f"{row[0]!r} is no name. Start each row with its name.")
         kinds = _column_kinds(header[-1]) if header else {}
         opens = any("plain" in figures and i not in kinds for i, figures in cells.items())
         words = [*filter(None, row[:1]), *filter(_is_text, row[1 : min(cells)])]
