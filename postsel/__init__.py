@@ -25,12 +25,14 @@ _HOMES = {
     "plot_effects": "plots.forest",
     "plot_event_study": "plots.event_study",
     "regression_table": "tables.regression",
+    "run": "analysis.running",
     "stack": "effects.stacked",
     "summary_col": "tables.comparison",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from postsel.analysis.running import run as run
     from postsel.bootstrap.permutation import Permutation as Permutation
     from postsel.effects.stacked import StackedEffects as StackedEffects
     from postsel.effects.stacked import stack as stack

@@ -9,6 +9,7 @@ import pandas as pd
 from postsel.bootstrap.permutation import Permutation
 from postsel.bootstrap.source import DrawSource, check_options, warn_if_too_coarse
 from postsel.effects.arguments import (
+    ControlGroup,
     Families,
     Labels,
     Matrix,
@@ -78,6 +79,9 @@ class PostSelection(NamedEffects):
         Combinations are formed after scaling.
     labels : mapping or sequence, optional
         Display names, by effect name or in order.
+    control : Series, str or dict, optional
+        The control group, whose mean tables print: a Boolean Series aligned as ``groups`` is, a
+        condition such as ``"offered == 0"``, or a dict of these by fit label.
 
     Notes
     -----
@@ -104,9 +108,10 @@ class PostSelection(NamedEffects):
         independent: bool = False,
         scale: Scale | None = None,
         labels: Labels | None = None,
+        control: ControlGroup | None = None,
     ) -> None:
         matching = {"groups": groups, "id": id, "data": data, "independent": independent}
-        effects = effects_from_fits(results, params, targets, scale, labels, **matching)
+        effects = effects_from_fits(results, params, targets, scale, labels, control, **matching)
         self._adopt(with_families(effects, families))
 
     def _adopt(self, effects: Effects) -> None:

@@ -1,12 +1,12 @@
 """``postsel estimates``: the family among exported coefficients."""
 
-from argparse import Namespace
 from collections.abc import Hashable, Sequence
 from itertools import compress
 
 import numpy as np
 
 from postsel.analysis.job import Job
+from postsel.analysis.plan import Plan
 from postsel.analysis.sums import read_families, read_sums, select
 from postsel.errors import Key, Message, UsageError, listing, note, warn
 from postsel.files.content import Reading
@@ -61,7 +61,7 @@ class _Coefficients:
         if not taken and len(words := pattern.replace(",", " ").split()) > 1:
             return [name for word in words for name in self.listed(key, word)]
         if not taken:
-            return select(f"--{key}", [pattern], self.names)
+            return select(key, [pattern], self.names)
         # With any text for its equation, an interaction such as wage:female:treat would fit too.
         rivals = [*whole, *terms, *([] if parts or whole else matching(f"*:{pattern}", self.names))]
         others = [name for name in dict.fromkeys(rivals) if name not in taken]
@@ -75,7 +75,7 @@ class _Coefficients:
         return taken
 
 
-def _tested(options: Namespace, found: Estimates, known: _Coefficients) -> list[str]:
+def _tested(options: Plan, found: Estimates, known: _Coefficients) -> list[str]:
     """A pattern takes in an intercept only if it matches nothing else."""
     chosen: set[str] = set()
     passed: set[str] = set()
@@ -131,7 +131,7 @@ def _check_figures(found: Estimates, used: Sequence[int], independent: bool) -> 
         )
 
 
-def prepare(options: Namespace) -> Job:
+def prepare(options: Plan) -> Job:
     """Read the estimates, and choose those that are tested."""
     if options.small_sample and options.df is None:
         raise UsageError(
@@ -146,8 +146,8 @@ def prepare(options: Namespace) -> Job:
     found = read_estimates(options.files, reading, options.independent)
     known = _Coefficients(found)
     tested = _tested(options, found, known)
-    contrasts = read_sums("--contrast", options.contrast, known.names)
-    targets = read_sums("--target", options.target, known.names)
+    contrasts = read_sums("contrast", options.contrast, known.names)
+    targets = read_sums("target", options.target, known.names)
     terms = [term for sums in (contrasts, targets) for weights in sums.values() for term in weights]
     used = list(dict.fromkeys(tested + terms))
     places = list(map(known.names.index, used))

@@ -1,10 +1,10 @@
-"""Read ``--contrast``, ``--target`` and ``--family``. Names are looked up, never evaluated."""
+"""Read contrasts, targets and the members of families. Names are looked up, never evaluated."""
 
 import re
 from collections.abc import Hashable, Mapping, Sequence
 
-from postsel.errors import UsageError, suggest
-from postsel.files.source import matching
+from postsel.errors import Key, Message, UsageError, suggest
+from postsel.util.patterns import matching
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 
@@ -33,7 +33,7 @@ def _terms(text: str, known: Sequence[str]) -> dict[str, float] | None:
     return weights or None
 
 
-def read_sums(flag: str, texts: Sequence[str], known: Sequence[str]) -> dict[str, dict[str, float]]:
+def read_sums(key: str, texts: Sequence[str], known: Sequence[str]) -> dict[str, dict[str, float]]:
     """The weights of each sum, by its title. ``a = b`` is the difference, as in Stata's test."""
     sums: dict[str, dict[str, float]] = {}
     for text in map(str.strip, texts):
@@ -45,25 +45,26 @@ def read_sums(flag: str, texts: Sequence[str], known: Sequence[str]) -> dict[str
                 title = f"{left} - {right}" if len(weights) == 1 else f"{left} - ({right})"
                 weights = {n: first.get(n, 0) - weights.get(n, 0) for n in first | weights}
         if not weights or not title:
-            raise UsageError(
-                f'{flag} {text!r} is not a sum such as "a - b" or "mean = a/2 + 0.5*b". '
-                f"Its terms may be {', '.join(known[:12])}{', ...' * (len(known) > 12)}"
-            )
+            terms = ", ".join(known if len(known) <= 12 else [*known[:12], "..."])
+            problem = f' {text!r} is not a sum such as "a - b" or "mean = a/2 + 0.5*b". '
+            raise UsageError(Message(Key(key), problem, f"Its terms may be {terms}"))
         if title in sums:
-            raise UsageError(f"{flag} defines {title!r} twice. Give each a title of its own.")
+            problem = f" defines {title!r} twice. Give each a title of its own."
+            raise UsageError(Message(Key(key), problem))
         sums[title] = weights
     return sums
 
 
-def select(flag: str, patterns: Sequence[str], known: Sequence[str]) -> list[str]:
+def select(key: str, patterns: Sequence[str], known: Sequence[str]) -> list[str]:
     """The known names that are listed or fit a wildcard, in the order of the patterns."""
     chosen = []
     for pattern in patterns:
         found = [pattern] if pattern in known else matching(pattern, known)
         if not found and len(words := pattern.replace(",", " ").split()) > 1:
-            found = select(flag, words, known)
+            found = select(key, words, known)
         if not found:
-            raise UsageError(f"{flag} {pattern} matches nothing. {suggest(pattern, known)}")
+            problem = f" {pattern} matches nothing. {suggest(pattern, known)}"
+            raise UsageError(Message(Key(key), problem))
         chosen += found
     return list(dict.fromkeys(chosen))
 
@@ -76,7 +77,8 @@ def read_families(
     for first, *members in given:
         title, _, joined = first.rstrip(":").partition("=")
         if not (members := [joined, *members] if joined else members):
-            raise UsageError(f"--family {first} needs its members, as in --family Health bmi ill.")
-        chosen = select("--family", members, list(names))
+            problem = f" {first} needs its members after its title, as in Health bmi ill."
+            raise UsageError(Message(Key("family"), problem))
+        chosen = select("family", members, list(names))
         families.setdefault(title.strip(), []).extend(names[name] for name in chosen)
     return families or None

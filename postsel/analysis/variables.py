@@ -1,25 +1,31 @@
-"""From the variable lists of ``postsel run`` to columns of a file."""
+"""From the lists of variables in a plan to the columns of its data."""
 
 import importlib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import combinations, product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from postsel.errors import UsageError, listing, warn
+from postsel.errors import UsageError, listing
 from postsel.files.binary import FrameSource
 from postsel.files.content import InputError, Reading, TextColumnError
 from postsel.files.opening import open_table
-from postsel.files.source import Source, matching
-from postsel.util.memory import require_memory
+from postsel.files.source import Source
+from postsel.util.arrays import Mask
+from postsel.util.conditions import Condition
+from postsel.util.patterns import is_wildcard, matching
 
 EXAMPLES = ("jobtraining", "wage_panel", "card", "fringe", "mroz", "meps", "fertility", "wage")
-_FACTOR = re.compile(r"i(?:b(\d+)|b\((.+?)\))?\.(.+)")
+_MARKED = re.compile(r"(?:(?P<factor>i(?:b(?P<code>\d+)|b\((?P<label>.+?)\))?)|c)\.(?P<name>.+)")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d( [\d:.]+)?")
+# With more, a name without i. in an interaction is more likely a number that lacks its c.
+_MOST_UNMARKED_LEVELS = 12
 
 
 @dataclass(frozen=True)
@@ -36,15 +42,20 @@ class Variable:
         return "#".join(self.columns)
 
 
+# A regressor as it is written: one variable, or the product of several.
+Term = tuple[Variable, ...]
+
+
 def open_data(name: str, words: Iterable[str], reading: Reading) -> Source:
     """A file whose header has some of the ``words``, or data that linearmodels ships."""
     if not name.startswith("example:"):
-        parts = (part for word in words for part in (word, *re.split(r"[#, ]|\bi\.", word)))
+        parts = (part for word in words for part in (word, *re.split(r"[#, ]|\b[ic]\.", word)))
         return open_table(Path(name), list(filter(None, parts)), reading)
     example = name.removeprefix("example:")
     if example not in EXAMPLES:
         raise UsageError(f"There is no {name}. The examples are {', '.join(EXAMPLES)}.")
-    return FrameSource(name, importlib.import_module(f"linearmodels.datasets.{example}").load())
+    frame = importlib.import_module(f"linearmodels.datasets.{example}").load()
+    return FrameSource(name, frame, reading)
 
 
 class Columns:
@@ -52,79 +63,175 @@ class Columns:
 
     def __init__(self, source: Source) -> None:
         self.source = source
+        self.value_labels = cache(source.value_labels)
         self._spellings: dict[int, str] = {}
         self._wanted: dict[Variable, None] = {}
-        self._value_labels = cache(source.value_labels)
+        self._unmarked: dict[str, str] = {}
+        self._in_conditions: dict[str, bool] = {}
 
     def _spelling(self, name: str) -> str:
         """One name for each column: the first under which the user asked for it."""
         return self._spellings.setdefault(self.source.position(name), name)
 
-    def _names(self, word: str, taken: Sequence[str]) -> list[str]:
+    @property
+    def used(self) -> list[str]:
+        """The columns that were named."""
+        return list(self._spellings.values())
+
+    def has(self, name: str) -> bool:
+        """Whether there is such a column."""
+        return bool(self.source.candidates(name))
+
+    def _names(self, word: str, taken: Collection[str]) -> list[str]:
         source = self.source
-        if source.candidates(word):
+        if self.has(word):
             return [self._spelling(word)]
         first, _, last = word.partition("-")
-        if source.candidates(first) and source.candidates(last):
+        if self.has(first) and self.has(last):
             found = source.names[source.position(first) : source.position(last) + 1]
-        elif "*" in word or "?" in word:
+        elif is_wildcard(word):
             found = matching(word, source.names)
-        elif re.match(r"[cLFD]\d*\.\w|.+#", word):
+        elif re.match(r"[LFD]\d*\.\w", word):
             raise UsageError(f"{word} uses an operator of Stata's. Make it a column of the data.")
         else:
             return [self._spelling(word)]
         if names := [name for name in map(self._spelling, found) if name not in taken]:
             return names
-        raise InputError(f"{source.place} has no {'other ' * bool(found)}column that fits {word}.")
+        other = "other " if found else ""
+        raise InputError(f"{source.place} has no {other}column that fits {word}.")
 
-    def find(
-        self, words: Iterable[str], *, factors: bool = False, besides: Iterable[Variable] = ()
-    ) -> list[Variable]:
-        """The variables in a list. Wildcards and ranges pass over those in ``besides``."""
-        found, besides = [], list(besides)
-        taken = [variable.name for variable in besides]
+    def _variables(self, word: str, taken: Collection[str], is_factor: bool) -> list[Variable]:
+        """What one name stands for. ``is_factor`` holds unless it is marked with i. or c."""
+        base = None
+        if not self.has(word) and (marked := _MARKED.fullmatch(word)):
+            word, is_factor = marked["name"], bool(marked["factor"])
+            base = marked["code"] or marked["label"]
+        return [Variable((name,), is_factor, base) for name in self._names(word, taken)]
+
+    def _is_column(self, word: str) -> bool:
+        marked = _MARKED.fullmatch(word)
+        return self.has(word) or bool(marked and self.has(marked["name"]))
+
+    def _words(self, words: Iterable[str]) -> Iterable[str]:
+        """Several names in one pair of quotes are a list too."""
         for word in words:
-            literal = bool(self.source.candidates(word))
-            parts = word.replace(",", " ").split()
-            marked = None if literal else _FACTOR.fullmatch(word)
-            rest = marked[3] if marked else word
-            literal = literal or bool(self.source.candidates(rest))
-            if not literal and len(parts) > 1 and self.source.candidates(parts[0]):
-                found += self.find(parts, factors=factors, besides=besides)
-            elif not literal and "#" in rest and (factors or marked):
-                if "#c." in rest or "##" in rest or (not factors and re.search(r"#(?!i\.)", rest)):
-                    raise UsageError(
-                        f"{word}: write i.a#i.b for a dummy per pair of levels, which takes in "
-                        "the main effects. Make any other interaction a column of the data."
-                    )
-                crossed = (self._spelling(part.removeprefix("i.")) for part in rest.split("#"))
-                found.append(Variable(tuple(crossed), True))
-            else:
-                base = (marked[1] or marked[2]) if marked else None
-                names = self._names(rest, taken)
-                found += [Variable((name,), factors or bool(marked), base) for name in names]
-        self._wanted.update(dict.fromkeys(found))
+            parts = re.findall(r"(?:\([^()]*\)|[^\s,])+", word)
+            first = re.split("#+", parts[0])[0] if len(parts) > 1 else ""
+            yield from parts if self._is_column(first) and not self._is_column(word) else [word]
+
+    def terms(self, word: str, taken: Collection[str] = ()) -> list[tuple[Term, bool]]:
+        """The terms in a word, and whether each holds the first factor of its interaction.
+
+        As in Stata, ``a#b`` is a product of factors and ``a##b`` adds its parts. Wildcards and
+        ranges pass over the names that are ``taken``.
+        """
+        found: list[tuple[Term, bool]] = []
+        for one in self._words([word]):
+            if "#" not in one or self._is_column(one):
+                found += [((v,), True) for v in self._variables(one, taken, False)]
+                continue
+            groups = [self._products(group, one, taken) for group in one.split("##")]
+            for size in range(1, len(groups) + 1):
+                for chosen in combinations(range(len(groups)), size):
+                    for parts in product(*(groups[number] for number in chosen)):
+                        found.append((sum(parts, ()), chosen[0] == 0))
+        self._wanted.update(dict.fromkeys(v for term, _ in found for v in term))
+        return found
+
+    def _products(self, group: str, word: str, taken: Collection[str]) -> list[Term]:
+        parts = []
+        for part in group.split("#"):
+            if word.count("#") > 8 or not part or re.match(r"([ic]\.)?\(", part):
+                raise UsageError(
+                    f"{word} is no interaction such as a#b or a##c.x. Give each a word of its own, "
+                    "without parentheses."
+                )
+            parts.append(self._variables(part, taken, True))
+            if self.has(part) or not _MARKED.fullmatch(part):
+                self._unmarked |= {variable.name: word for variable in parts[-1]}
+        # A factor times itself is that factor.
+        return [
+            tuple(v for i, v in enumerate(term) if not (v.is_factor and v in term[:i]))
+            for term in product(*parts)
+        ]
+
+    def numeric(self, words: Iterable[str], taken: Collection[str] = ()) -> list[Variable]:
+        """The columns of numbers in a list."""
+        found = []
+        for word in words:
+            for (variable, *others), _ in self.terms(word, taken):
+                if variable.is_factor or others:
+                    raise UsageError(f"Each outcome and weight is a column of numbers, not {word}.")
+                found.append(variable)
         return list(dict.fromkeys(found))
+
+    def factors(self, words: Iterable[str]) -> tuple[Variable, ...]:
+        """The groupings in a list, where ``a#b`` has a group for each pair of levels."""
+        found = []
+        for word in self._words(words):
+            parts = [word] if self._is_column(word) else word.split("#")
+            crossed = [self._variables(part, (), True) for part in parts if part]
+            if "" in parts or not all(v.is_factor for own in crossed for v in own):
+                raise UsageError(
+                    f"{word} names no groups. Write a#b for a group for each pair of levels, and "
+                    "put slopes such as a#c.x among the controls."
+                )
+            found += [Variable(tuple(v.name for v in own), True) for own in product(*crossed)]
+        self._wanted.update(dict.fromkeys(found))
+        return tuple(dict.fromkeys(found))
+
+    def condition(self, text: str) -> Condition:
+        """A condition on the rows."""
+        condition = Condition(text)
+        for name in condition.names:
+            quoted = name in condition.quoted or self._in_conditions.get(self._spelling(name))
+            self._in_conditions[self._spelling(name)] = bool(quoted)
+        return condition
 
     def read(self) -> None:
         """Load every variable that was found."""
         numbers, groups = (
-            list(dict.fromkeys(c for v in self._wanted if v.is_factor == kind for c in v.columns))
+            dict.fromkeys(c for v in self._wanted if v.is_factor == kind for c in v.columns)
             for kind in (False, True)
         )
-        try:
-            self.numbers, text = self.source.read(numbers, groups)
-        except TextColumnError as error:
-            advice = f"If it names groups, write i.{error.column} for their dummies."
-            raise InputError(f"{error} {advice}") from error
+        groups |= dict.fromkeys(name for name, quoted in self._in_conditions.items() if quoted)
+        # A condition takes a column as it comes: as numbers, or failing that as text.
+        either = [name for name in self._in_conditions if name not in numbers | groups]
+        while True:
+            try:
+                self.numbers, text = self.source.read([*numbers, *either], list(groups))
+                break
+            except TextColumnError as error:
+                if error.column not in either:
+                    advice = f"If it names groups, write i.{error.column} for their dummies."
+                    raise InputError(f"{error} {advice}") from error
+                either.remove(error.column)
+                groups[error.column] = None
+        self.index = self.numbers.index
         self._groups = {name: self.source.categories(cells) for name, cells in text.items()}
-        shown = " ".join(map(str, (c for g in self._groups.values() for c in g.cat.categories)))
-        if self.source.assumed_code_page and not shown.isascii():
-            odd = [word for word in shown.split() if not word.isascii()]
-            warn(
-                f"{self.source.place} is not UTF-8, and is read as Windows-1252. If "
-                f"{listing(odd[:1])} looks wrong, give --encoding; the figures do not depend on it."
-            )
+        for name, word in self._unmarked.items():
+            levels = self._groups[name].cat.categories
+            numeric = not any(isinstance(level, str) for level in levels)
+            if numeric and (len(levels) > _MOST_UNMARKED_LEVELS or any(x % 1 for x in levels)):
+                raise UsageError(
+                    f"In {word}, {name} would get a dummy for each of its {len(levels):,} values. "
+                    f"Write c.{name} for a slope, or i.{name} if those dummies are meant."
+                )
+
+    def truth(self, condition: Condition) -> pd.Series:
+        """Whether each row meets a condition; NA where that rests on a missing value."""
+
+        def column(given: str) -> pd.Series:
+            name = self._spelling(given)
+            if given not in condition.quoted and name in self.numbers:
+                return self.numbers[name]
+            groups = self._groups[name]
+            levels = groups.cat.categories
+            if all(isinstance(level, str) and _DATE.fullmatch(level) for level in levels):
+                return groups.cat.rename_categories(pd.to_datetime(levels, format="ISO8601"))
+            return groups
+
+        return condition.evaluate(column, self.value_labels)
 
     def title(self, name: str) -> str:
         """A column's variable label, or else its name."""
@@ -136,17 +243,32 @@ class Columns:
         if variable.name not in self._groups:
             parts = [self._groups[name].cat for name in variable.columns]
             codes, sizes = [p.codes for p in parts], [len(p.categories) or 1 for p in parts]
-            cells = pd.Series(
-                np.ravel_multi_index(codes, sizes, "clip"), self.numbers.index, "Int64"
-            )
+            cells = pd.Series(np.ravel_multi_index(codes, sizes, "clip"), self.index, "Int64")
             self._groups[variable.name] = cells.where(np.min(codes, 0) >= 0).astype("category")
         return self._groups[variable.name]
 
-    def missing(self, variable: Variable) -> pd.Series:
-        """The rows that lack a variable."""
-        return (self.groups(variable) if variable.is_factor else self.numbers[variable.name]).isna()
+    def values(self, variable: Variable) -> np.ndarray:
+        """A column of numbers, or the number of each row's group with -1 for none."""
+        if variable.is_factor:
+            return self.groups(variable).cat.codes.to_numpy()
+        return self.numbers[variable.name].to_numpy(float)
 
-    def _values(self, variable: Variable, level: Any) -> dict[str, Any]:
+    def missing(self, variable: Variable) -> Mask:
+        """The rows that lack a variable."""
+        values = self.values(variable)
+        return values < 0 if variable.is_factor else np.isnan(values)
+
+    def levels(self, variable: Variable, rows: Mask) -> list[Any]:
+        """The levels that a factor has in some rows, in order."""
+        known = self.groups(variable).cat.categories
+        counts = np.bincount(self.values(variable)[rows].astype(int) + 1, minlength=len(known) + 1)
+        return list(known[counts[1:] > 0])
+
+    def at(self, variable: Variable, level: Any) -> Mask:
+        """The rows in which a factor has a level."""
+        return self.values(variable) == self.groups(variable).cat.categories.get_loc(level)
+
+    def parts(self, variable: Variable, level: Any) -> dict[str, Any]:
         """What each column of a factor holds at one of its levels."""
         if len(variable.columns) == 1:
             return {variable.name: level}
@@ -154,63 +276,31 @@ class Columns:
         codes = np.unravel_index(level, [len(own) for own in levels.values()])
         return {name: levels[name][code] for name, code in zip(levels, codes, strict=True)}
 
-    def dummy(self, variable: Variable, level: Any) -> str:
-        """A level's name as a regressor: ``2.arm``, or ``1.cash#0.books``."""
-        return "#".join(f"{value}.{name}" for name, value in self._values(variable, level).items())
+    def label(self, name: str, level: Any) -> str | None:
+        """A level's value label, unless another level in the data has it too."""
+        labels = self.value_labels(name)
+        alike = [k for k in labels if labels[k] == labels.get(level) and k != level]
+        shared = any(code in self._groups[name].cat.categories for code in alike)
+        return None if shared else labels.get(level)
 
-    def condition(self, variable: Variable, level: Any) -> str:
-        """A level's name as a subgroup: ``female = 1``, or ``female = 1, urban = 0``."""
-        values = self._values(variable, level)
-        return ", ".join(f"{name} = {value}" for name, value in values.items())
-
-    def wording(self, variable: Variable, level: Any, brief: bool = False) -> str:
-        """A level in the file's labels. If ``brief``, a value label may stand alone."""
-        phrases = []
-        for name, value in self._values(variable, level).items():
-            label = self._value_labels(name).get(value)
-            alone = brief and label and label.lower() not in ("yes", "no")
-            phrases.append(label if label and alone else f"{self.title(name)} = {label or value}")
-        return ", ".join(phrases)
-
-    def base(self, variable: Variable) -> Any:
+    def base(self, variable: Variable, rows: Mask) -> Any:
         """The level of a factor that gets no dummy: the lowest, unless another is named."""
-        levels = self.groups(variable).cat.categories
+        levels, labels = self.levels(variable, rows), self.value_labels(variable.name)
         if variable.base is None:
             return next(iter(levels), None)
-        labels = self._value_labels(variable.name)
-        known = {str(k): k for k in levels} | {labels[k]: k for k in levels if k in labels}
-        if variable.base not in known:
-            raise UsageError(f"{variable.name} has no level {variable.base}: {listing(known)}.")
-        return known[variable.base]
+        found = [k for k in levels if labels.get(k) == variable.base]
+        if len(found := found or [k for k in levels if str(k) == variable.base]) == 1:
+            return found[0]
+        if found:
+            raise UsageError(
+                f"{variable.base!r} labels the levels {listing(found)} of {variable.name}. Choose "
+                f"one by its code, as in ib{found[0]}.{variable.name}."
+            )
+        known = [*map(str, levels), *(labels[k] for k in levels if k in labels)]
+        raise UsageError(f"{variable.name} has no level {variable.base}: {listing(known, 12)}.")
 
-    def dummies(self, variable: Variable) -> dict[str, Any]:
-        """The levels of a factor but its base, by their names as regressors."""
-        base, levels = self.base(variable), self.groups(variable).cat.categories
-        return {self.dummy(variable, level): level for level in levels if level != base}
-
-    def matrix(
-        self, variables: Sequence[Variable], rows: pd.Series, own_levels: bool
+    def codes(
+        self, variables: Sequence[Variable], rows: Mask | slice = slice(None)
     ) -> pd.DataFrame:
-        """Regressors on some rows. Dummies are for all levels, or only those these rows have."""
-        columns = {}
-        for variable in variables:
-            if not variable.is_factor:
-                columns[variable.name] = self.numbers[variable.name][rows].astype(float)
-                continue
-            groups = self.groups(variable)[rows]
-            if own_levels:
-                used = groups.cat.remove_unused_categories().cat.categories
-                levels = {self.dummy(variable, level): level for level in used[1:]}
-            else:
-                levels = self.dummies(variable)
-            size = f"Making {len(levels):,} dummies of {variable.name}"
-            require_memory(64.0 * len(groups) * len(levels), size, "Use --absorb for it.")
-            columns |= {name: (groups == level) * 1.0 for name, level in levels.items()}
-        return pd.DataFrame(columns, rows.index[rows])
-
-    def codes(self, variables: Sequence[Variable]) -> pd.DataFrame:
         """The number of each row's group, for each factor."""
-        codes = {
-            variable.name: self.groups(variable).cat.codes.astype(int) for variable in variables
-        }
-        return pd.DataFrame(codes, self.numbers.index)
+        return pd.DataFrame({v.name: self.values(v)[rows] for v in variables}, self.index[rows])

@@ -1,30 +1,95 @@
-"""The flags of the command. Nothing numerical is imported, so that ``--help`` answers at once."""
+"""The flags of the command, made from the keys of a plan. Nothing numerical is imported."""
 
 import argparse
 import difflib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from postsel import __version__
+from postsel.analysis.keys import OPTIONS, Option
+from postsel.analysis.plan import Plan, read_plan
 from postsel.errors import UsageError
 
-TABLE_FORMATS = (".tex", ".docx", ".xlsx", ".html", ".md", ".csv", ".txt")
-PLOT_FORMATS = (".pdf", ".png", ".svg", ".eps")
-SEED = 1
-LATEX_OPTIONS = ("environment", "size", "text_width")
-REGRESSION_OPTIONS = ("stars", "transpose", "lines")
 
-_RUN_EXAMPLE = """examples:
+class _Command(NamedTuple):
+    """``inputs`` is argparse's count of its files, and ``about`` says what they are."""
+
+    purpose: str
+    usage: str
+    examples: str
+    inputs: str | int = 0
+    about: str = ""
+
+
+_COMMANDS = {
+    "run": _Command(
+        "Run a plan, or fit a regression for each outcome in a data file.",
+        "PLAN.toml [options]\n"
+        "       %(prog)s DATA --outcomes NAME ... --treatment NAME ... [options]",
+        """postsel run plan.toml
   postsel run example:jobtraining --outcomes hrsemp lscrap lsales --treatment grant \\
       --absorb fcode year --cluster fcode
   postsel run trial.dta --outcomes y1 y2 y3 --treatment arm1 arm2 \\
-      --controls age "{outcome}_base" i.region --absorb stratum --cluster village -o table.tex
-"""
-_ESTIMATES_EXAMPLE = """examples:
-  postsel estimates effects.csv --keep "*:treat" --df 59 -o table.docx
-  postsel estimates b.xlsx V.xlsx --keep "arm*" --method holm
-"""
+      --controls age "{outcome}_base" i.region --absorb stratum --cluster village -o table.tex""",
+        "?",
+        "a plan, whose top-level keys the flags override; a data file such as .dta, .csv, .xlsx "
+        "or .parquet; or example:jobtraining",
+    ),
+    "estimates": _Command(
+        "Start from estimates made elsewhere.",
+        "FILE [FILE] [options]",
+        """postsel estimates effects.csv --keep "*:treat" --df 59 -o table.docx
+  postsel estimates b.xlsx V.xlsx --keep "arm*" --method holm""",
+        "+",
+        "the coefficients and their covariance, in one file or two",
+    ),
+    "table": _Command(
+        "Make another table from a saved result, without the data or the draws' cost.",
+        "FILE [options]",
+        "postsel table result.postsel --alpha 0.1 -o table.docx",
+        1,
+        "what --save wrote; the options of that run are the defaults",
+    ),
+    "example": _Command(
+        "Print a plan on example data, to copy and edit.",
+        "[-o FILE]",
+        "postsel example -o plan.toml\n  postsel run plan.toml",
+    ),
+}
+_WORDS: dict[str, dict[str, Any]] = {
+    "one": {},
+    "many": {"nargs": "+", "action": "extend"},
+    "any": {"nargs": "*"},
+    "each": {"action": "append"},
+    "list": {"nargs": "+", "action": "append"},
+}
+
+
+class Request(NamedTuple):
+    """A command line: the command, the files that it names, and its flags by key."""
+
+    command: str
+    files: list[str]
+    keys: dict[str, Any]
+    debug: bool = False
+
+    @property
+    def has_plan(self) -> bool:
+        """Whether the file to run is a plan, and not data."""
+        return self.command == "run" and any(f.lower().endswith(".toml") for f in self.files)
+
+    def plan(self) -> Plan:
+        """What it asks for."""
+        if self.has_plan:
+            return read_plan(self.files[0], self.keys)
+        if self.command != "run":
+            plan = read_plan(None, self.keys, self.command)
+            return replace(plan, files=list(map(Path, self.files)))
+        if self.files and "data" in self.keys:
+            raise UsageError(f"{self.files[0]} is no .toml plan, so the data are named twice.")
+        return read_plan(None, {"data": next(iter(self.files), None)} | self.keys)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,209 +101,56 @@ class _Parser(argparse.ArgumentParser):
         raise UsageError(f"{message}. See {self.prog} --help.")
 
 
-def _reps(text: str) -> int | str:
-    if text.lower() != "auto" and not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"{text!r} is neither auto nor a number of draws")
-    return int(text) if text.isdecimal() else "auto"
+def flag(key: str) -> str:
+    """The flag for a key."""
+    return f"--{key.replace('_', '-')}"
 
 
-def _names(metavar: str = "NAME") -> dict[str, Any]:
-    return {"nargs": "+", "action": "extend", "default": [], "metavar": metavar}
+def _add_flag(group: Any, option: Option) -> None:
+    how: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+    if option.kind.words != "none":
+        listed = "{" + ",".join(option.choices) + "}" if option.choices else None
+        how = {"type": option.kind.parse, "metavar": option.metavar or listed}
+        how |= _WORDS[option.kind.words]
+    names = sorted([flag(option.name), *option.aliases], key=lambda name: name[1] == "-")
+    group.add_argument(*names, dest=option.name, help=option.help.replace("%", "%%"), **how)
 
 
-def _add_regressions(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "data",
-        metavar="DATA",
-        help="a .dta, .csv, .txt, .xlsx or .parquet file, or example:jobtraining",
-    )
-    add = parser.add_argument_group(
-        "regressions", 'Names may be wildcards ("x*", in quotes) or ranges (x1-x5).'
-    ).add_argument
-    add("--outcomes", "--outcome", required=True, help="one regression for each", **_names())
-    add(
-        "--treatment",
-        "--treatments",
-        required=True,
-        help="the tested regressors; i.arm makes dummies, and ib2.arm chooses their base",
-        **_names(),
-    )
-    add("--controls", help='i.name makes dummies; "{outcome}_base" differs by outcome', **_names())
-    add("--absorb", help="fixed effects; a#b gives one for each pair of levels", **_names())
-    add("--cluster", help="one or two variables (default: robust standard errors)", **_names())
-    add("--weights", metavar="NAME", help="sampling or analytic weights")
-    add("--instruments", help="for two-stage least squares on the treatments", **_names())
-    add("--by", help="fit each outcome in each subgroup of these variables", **_names())
-    add(
-        "--scale",
-        metavar="UNIT",
-        help="divide effects by the outcome's control-sd, sd or control-mean, or by a number",
-    )
-
-
-def _add_estimates(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "files",
-        nargs="+",
-        type=Path,
-        metavar="FILE",
-        help="the coefficients and their covariance, in one file or two",
-    )
-    add = parser.add_argument_group("estimates").add_argument
-    add("--keep", help='those tested, such as "*:treat" (default: all but intercepts)', **_names())
-    add("--drop", help="those to leave out", **_names())
-    add("--df", type=float, help="degrees of freedom, such as clusters less one (default: normal)")
-    add("--nobs", type=int, metavar="N", help="the number of observations, for the table")
-    add("--cov-name", metavar="TEXT", help='for the notes, such as "clustered by village"')
-    add(
-        "--independent",
-        action="store_true",
-        help="the file has only standard errors, of estimates from separate samples",
-    )
-
-
-def _add_test(parser: argparse.ArgumentParser, has_data: bool) -> None:
-    add = parser.add_argument_group("the test").add_argument
-    repeated: dict[str, Any] = {"action": "append", "default": []}
-    add("--contrast", metavar="SUM", help='also test "arm1 - arm2", or "gap = a - b"', **repeated)
-    add("--target", metavar="SUM", help="report such a sum without testing it", **repeated)
-    add(
-        "--family",
-        nargs="+",
-        metavar=("TITLE", "NAME"),
-        help="a family that is tested on its own; repeat for each",
-        **repeated,
-    )
-    add(
-        "--method",
-        default="romano-wolf",
-        help="romano-wolf (default), westfall-young, holm, holm-sidak, bonferroni, sidak, "
-        "hochberg, lehmann-romano, fdr_bh, fdr_by, sharpened, wald or none",
-    )
-    add("--level", type=float, default=0.05, help="the test's error rate (default: 0.05)")
-    add(
-        "--alternative",
-        nargs="+",
-        default=["two-sided"],
-        metavar="SIDE",
-        help="two-sided (default), greater or less; or one for each effect",
-    )
-    add("--gamma", type=float, default=0.1, help="for lehmann-romano (default: 0.1)")
-    add(
-        "--condition",
-        choices=("individual", "equal", "superset"),
-        help="the event conditioned on (default: individual; equal where that cannot apply)",
-    )
-    add(
-        "--small-sample",
-        action=argparse.BooleanOptionalAction,
-        help="allow for the noise in standard errors "
-        f"(default: on with {'--cluster' if has_data else '--df'})",
-    )
-
-    add = parser.add_argument_group("the draws").add_argument
-    add("--reps", type=_reps, default="auto", help="their number (default: auto, until precise)")
-    add("--seed", type=int, default=SEED, help="default: %(default)s")
-    add("--jobs", type=int, metavar="N", help="workers, or -1 for all; needs joblib")
-    if has_data:
-        add("--bootstrap", choices=("auto", "wild", "wild-null", "score", "gaussian"))
-        add("--bootstrap-weights", choices=("rademacher", "webb", "mammen", "normal"))
-        add(
-            "--permute",
-            nargs="*",
-            metavar="NAME",
-            help="randomisation inference: reassign these treatments (default: all)",
-        )
-        add("--strata", help="within these blocks", **_names())
-
-
-def _add_output(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("output").add_argument
-    files: dict[str, Any] = {"type": Path, "action": "append", "default": [], "metavar": "FILE"}
-    add("-o", "--output", help=f"save the table as {', '.join(TABLE_FORMATS)}; may repeat", **files)
-    add("--frame", help="save every figure unrounded as .csv, a row per effect", **files)
-    add("--diagnostics", help="save as .csv what explains and limits each correction", **files)
-    add("--plot", help=f"save a plot as {', '.join(PLOT_FORMATS)}; needs matplotlib", **files)
-    add(
-        "--table",
-        choices=("regression", "summary"),
-        default="regression",
-        help="a column per outcome (default), or a row per effect",
-    )
-    add("--alpha", type=float, default=0.05, help="0.05 (default) gives 95%% intervals")
-    add("--joint", action="store_true", help="intervals that cover all their effects at once")
-    add("--kind", choices=("conditional", "hybrid", "simultaneous", "fcr"), default="conditional")
-    add("--shape", choices=("equal-tailed", "shortest"), default="equal-tailed")
-    add("--digits", type=int, help="decimals (default: to suit the standard errors)")
-    add("--stars", action="store_true", default=None, help="for the adjusted p-values")
-    add("--transpose", action=argparse.BooleanOptionalAction, help="a row per outcome, or not")
-    add(
-        "--lines",
-        nargs="+",
-        metavar="LINE",
-        help="what a cell shows, of estimate, se, p, corrected and interval (default: all)",
-    )
-    add("--full-notes", action="store_true", help="explain the method at length")
-    add("--labels", help="wording for outcomes and treatments", **_names("NAME=TEXT"))
-    add("--caption", metavar="TEXT")
-    add("--label", metavar="KEY", help="for LaTeX's \\ref; needs --caption")
-    add("--notes", help="notes of your own", **_names("TEXT"))
-
-    add = parser.add_argument_group("LaTeX files").add_argument
-    add("--environment", choices=("table", "tabular", "longtable"))
-    add("--size", choices=("normalsize", "small", "footnotesize", "scriptsize", "tiny"))
-    add("--text-width", type=float, metavar="INCHES", help="of the page that the table must fit")
-
-    add = parser.add_argument_group("reading (default: found from the file)").add_argument
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
-    add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1251")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
-    parser.add_argument("--debug", action="store_true", help="show the traceback of an error")
-
-
-def given(options: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
-    """Those of the options that the user set; the rest keep the library's defaults."""
-    return {name: value for name in names if (value := getattr(options, name)) is not None}
-
-
-def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+def parse(arguments: Sequence[str] | None) -> Request:
     """Read the command line."""
     parser = _Parser(
         prog="postsel",
         description="Run a multiple test, and correct the significant effects for being selected.",
-        epilog=_RUN_EXAMPLE,
+        epilog=f"examples:\n  postsel example -o plan.toml\n  {_COMMANDS['run'].examples}",
     )
     parser.add_argument("--version", action="version", version=f"postsel {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="{run,estimates}")
-    for name, purpose, example, add_inputs in (
-        (
-            "run",
-            "Fit a regression for each outcome in a data file.",
-            _RUN_EXAMPLE,
-            _add_regressions,
-        ),
-        ("estimates", "Start from estimates made elsewhere.", _ESTIMATES_EXAMPLE, _add_estimates),
-    ):
-        usage = "DATA --outcomes NAME ... --treatment NAME ..." if name == "run" else "FILE [FILE]"
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, about in _COMMANDS.items():
         command = commands.add_parser(
             name,
-            help=purpose,
-            description=purpose,
-            epilog=example,
+            help=about.purpose,
+            description=about.purpose,
+            epilog=f"examples:\n  {about.examples}",
             prog=f"postsel {name}",
-            usage=f"%(prog)s {usage} [options]",
+            usage=f"%(prog)s {about.usage}",
         )
-        add_inputs(command)
-        _add_test(command, has_data=name == "run")
-        _add_output(command)
-    options, unknown = parser.parse_known_args(arguments)
+        if about.inputs:
+            command.add_argument("files", nargs=about.inputs, metavar="FILE", help=about.about)
+        else:
+            command.add_argument("-o", "--output", metavar="FILE", help="write it to a new file")
+        options = [option for option in OPTIONS.values() if name in option.commands]
+        for section in dict.fromkeys(option.section for option in options):
+            group = command.add_argument_group(section)
+            for option in options:
+                if option.section == section:
+                    _add_flag(group, option)
+        command.add_argument("--debug", action="store_true", help="show the traceback of an error")
+    found, unknown = parser.parse_known_args(arguments)
+    keys = vars(found)
+    name, files, debug = keys.pop("command"), keys.pop("files", None), keys.pop("debug")
     if unknown:
-        flags = [f"--{name.replace('_', '-')}" for name in vars(options)]
-        near = difflib.get_close_matches(unknown[0], flags, n=1, cutoff=0.7)
-        advice = f"Did you mean {near[0]}?" if near else f"See postsel {options.command} --help."
+        near = difflib.get_close_matches(unknown[0], list(map(flag, keys)), n=1, cutoff=0.7)
+        advice = f"Did you mean {near[0]}?" if near else f"See postsel {name} --help."
         raise UsageError(f"unrecognised argument {unknown[0]}. {advice}")
-    if given(options, LATEX_OPTIONS) and ".tex" not in [p.suffix.lower() for p in options.output]:
-        raise UsageError("--environment, --size and --text-width are for LaTeX. Add -o table.tex.")
-    if given(options, REGRESSION_OPTIONS) and options.table == "summary":
-        raise UsageError("--stars, --transpose and --lines are not for --table summary.")
-    return options
+    given = {key: value for key, value in keys.items() if value is not None}
+    return Request(name, [files] if isinstance(files, str) else files or [], given, debug)

@@ -4,68 +4,78 @@ import io
 import os
 import sys
 import warnings
-from argparse import Namespace
 from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
 
-from postsel.cli.arguments import parse
-from postsel.cli.messages import in_flags, say
-from postsel.cli.outputs import check_outputs
+from postsel.cli.arguments import Request, parse
+from postsel.cli.messages import reworded, say
 from postsel.errors import Note, PostSelectionWarning, UsageError
-from postsel.files.content import InputError
+
+EXAMPLE = Path(__file__).with_name("example.toml")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """The ``postsel`` command. It returns 0, or 2 after an error."""
+    if arguments is None and sys.getfilesystemencoding() == "ascii" and not sys.flags.utf8_mode:
+        # An ASCII locale garbles arguments, paths and output.
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console may lack a label's letters
     try:
-        options = parse(arguments)
+        request = parse(arguments)
     except UsageError as error:
         say("error", error)
         return 2
     try:
-        _run(options)
+        _run(request)
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:  # the reader has gone, as head does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except Exception as error:
-        if options.debug:
+        if request.debug:
             raise
-        say("error", _explain(error, options))
+        say("error", _explain(error, request))
         return 2
     return 0
 
 
-def _run(options: Namespace) -> None:
-    check_outputs(options)
-    from postsel.analysis import estimates, regressions
-    from postsel.cli import report
-
+def _run(request: Request) -> None:
+    if request.command == "example":
+        return _example(request.keys.get("output"))
     said: set[str] = set()
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
         if str(message) not in said:
             said.add(str(message))
-            if category is Note:
-                say("note", message)
-            else:
-                say("warning", in_flags(str(message), options))
+            say("note" if category is Note else "warning", reworded(message, request))
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", PostSelectionWarning)
         warnings.simplefilter("always", Note)
         warnings.showwarning = show
-        prepare = regressions.prepare if options.command == "run" else estimates.prepare
-        report.report(prepare(options), options)
+        plan = request.plan()
+        from postsel.analysis.running import carry_out
+        from postsel.tables.table import with_hints
+
+        _, table = carry_out(plan, request.command)
+        print(with_hints(table, partial(reworded, request=request)).as_text())
 
 
-def _explain(error: Exception, options: Namespace) -> str:
-    if isinstance(error, UsageError | InputError):
-        return str(error)
+def _example(path: str | None) -> None:
+    text = EXAMPLE.read_text(encoding="utf-8")
+    if path is None:
+        print(text, end="")
+    else:
+        with open(path, "x", encoding="utf-8") as file:
+            file.write(text)
+
+
+def _explain(error: Exception, request: Request) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"Cannot use {error.filename2 or error.filename}: {error.strerror}."
     if isinstance(error, ValueError | TypeError | ImportError | MemoryError) and str(error):
-        return in_flags(str(error), options)
+        return reworded(error, request)
     return f"postsel failed with {error!r}. Run it again with --debug, and report what it prints."

@@ -1,40 +1,53 @@
-"""Say things on standard error, in terms of flags."""
+"""Say things on standard error, with each argument spelt as a flag or as a plan's key."""
 
-import re
+import json
 import sys
-from argparse import Namespace
 
-# Arguments of the library whose flag has another name.
-_FLAGS = {
-    "run": {"params": "treatment", "groups": "cluster", "weights": "bootstrap_weights"},
-    "estimates": {"params": "keep"},
-}
-_SHARED = {"rng": "seed", "n_jobs": "jobs", "targets": "target", "families": "family"}
-_SETTING = re.compile(r"(?<![\w'\"(-])(\w+)=(?:(['\"])([\w .-]*)\2|(True|False|-?\d+(?:\.\d+)?))?")
-_DIAGNOSTICS = re.compile(r"\b(?:(?:cluster_)?diagnostics|simulation_error)\(\)")
-_SUBJECT = re.compile(r"(?:^|(?<=\. ))(\w+)(?= (?:must|is|has|names|lists|needs)\b|=(?!\S))")
+from postsel.analysis.keys import OPTIONS
+from postsel.analysis.plan import PlanError
+from postsel.cli.arguments import Request, flag
+from postsel.errors import Argument, worded
+
+
+def _word(value: object) -> str:
+    """Double quotes serve in the shells of Unix and of Windows alike."""
+    text = str(value)
+    return text if all(c.isalnum() or c in "_-.,/:=+" for c in text) else f'"{text}"'
+
+
+def as_flag(key: str, value: object) -> str:
+    """A key and its value, if it has one, as the command line has them."""
+    if value is None or value is ... or value is True:
+        return flag(key)
+    if value is False:
+        return flag(f"no_{key}")
+    return " ".join([flag(key), *map(_word, value if isinstance(value, list | tuple) else [value])])
+
+
+def as_key(key: str, value: object) -> str:
+    """A key and its value, if it has one, as a plan has them."""
+    if value is None or value is ...:
+        return key
+    return f"{key} = {json.dumps(value, ensure_ascii=False, default=str)}"
+
+
+def reworded(message: str | BaseException, request: Request) -> str:
+    """A message in the user's terms. An argument that is no key keeps Python's spelling."""
+
+    def spell(argument: Argument) -> str:
+        key = argument.key
+        if request.command == "estimates" and key == "treatment":
+            key = "keep"
+        if key not in OPTIONS:
+            return str(argument)
+        in_plan = isinstance(message, PlanError) and bool(message.where)
+        if not OPTIONS[key].commands or in_plan or (request.has_plan and key not in request.keys):
+            return as_key(key, argument.value)
+        return as_flag(key, argument.value)
+
+    return worded(message, spell)
 
 
 def say(kind: str, message: object) -> None:
     """One line on standard error."""
     print(f"{kind}: {' '.join(str(message).split())}", file=sys.stderr)
-
-
-def in_flags(message: str, options: Namespace) -> str:
-    """Reword ``condition='equal'`` as ``--condition equal``, and likewise for any argument."""
-    renamed = _SHARED | _FLAGS[options.command]
-
-    def flag(name: str) -> str | None:
-        name = renamed.get(name, name)
-        return name.replace("_", "-") if name in vars(options) and name != "data" else None
-
-    def setting(match: re.Match[str]) -> str:
-        name, value = flag(match[1]), match[3] or match[4]
-        if name is None:
-            return match[0]
-        if value in (None, "True", "False"):
-            return f"--no-{name}" if value == "False" else f"--{name}"
-        return f"--{name} {value}"
-
-    message = _SETTING.sub(setting, _DIAGNOSTICS.sub("--diagnostics FILE.csv", message))
-    return _SUBJECT.sub(lambda match: f"--{n}" if (n := flag(match[1])) else match[0], message)

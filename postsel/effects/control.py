@@ -21,7 +21,7 @@ from postsel.util.arrays import Floats, Ints, Mask
 from postsel.util.conditions import Condition
 
 _CONTROL = Argument("control")
-_CONTROL_LEVEL = re.compile(r"(pure[ _-]?)?(control|ctrl)s?([ _-]?(group|arm))?", re.IGNORECASE)
+CONTROL_LEVEL = re.compile(r"(pure[ _-]?)?(control|ctrl)s?([ _-]?(group|arm))?", re.IGNORECASE)
 _EVENT_TIME = re.compile(r"-\d+(\.\d+)?|(.*_)?leads?_?\d+", re.IGNORECASE)
 # A variable with more levels, none of them tested, holds strata or fixed effects.
 _MOST_LEVELS = 4
@@ -113,7 +113,7 @@ def compare(
     if inside.all() or not names:
         return None
     levels = {name: _dummy(name)[1] or name for name in names}
-    misplaced = next((n for n, level in levels.items() if _CONTROL_LEVEL.fullmatch(level)), None)
+    misplaced = next((n for n, level in levels.items() if CONTROL_LEVEL.fullmatch(level)), None)
     timed = any(_EVENT_TIME.fullmatch(_dummy(f)[1] or f) for n in names for f in _factors(n))
     evident = simple and not (misplaced or timed) and _covers_a_factor(adapter, arms, inside)
     basis: Literal["evident", "zero"] = "evident" if evident else "zero"

@@ -20,7 +20,6 @@ from postsel.files.numerals import (
     parse_numbers,
 )
 from postsel.util.memory import explain_memory, require_memory
-from postsel.util.patterns import matching as matching
 
 _WHOLE = re.compile(r"([+-]?\d+)(?:[.,]0*)?")
 _TYPOGRAPHY = str.maketrans("‘’“”–—", "''\"\"--")

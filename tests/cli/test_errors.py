@@ -2,14 +2,12 @@
 
 import subprocess
 import sys
-from argparse import Namespace
 from pathlib import Path
 
 import pytest
 
 import postsel
-from postsel.cli.arguments import TABLE_FORMATS
-from postsel.cli.messages import in_flags
+from postsel.analysis.keys import TABLE_FORMATS
 from postsel.tables.table import FORMATS
 
 RUN = "run trial.csv --outcomes y1 --treatment arm1 --method holm"
@@ -23,9 +21,9 @@ MISTAKES = {
     f"{RUN} --controls 'z*'": "no column that fits z*",
     f"{RUN} --controls region": "write i.region for their dummies",
     f"{RUN} --controls {{outcome}}_old": "no column named y1_old. For an outcome without",
-    f"{RUN} --controls i.month##i.arm": "write i.a#i.b",
-    f"{RUN} --treatment arm1#age": "Make it a column",
-    f"{RUN} --controls c.age#c.age": "Make it a column",
+    f"{RUN} --absorb month##arm": "names no groups",
+    f"{RUN} --treatment arm1#age": "Write c.age for a slope",
+    f"{RUN} --controls L.age": "Make it a column",
     f"{RUN} --controls y1": "both an outcome and",
     f"{RUN} --absorb village": "'arm1' does not vary",
     f"{RUN} --treatment i.arm": "'1.arm' does not vary",
@@ -38,7 +36,7 @@ MISTAKES = {
     f"{RUN} --family A y7": "--family y7 matches nothing",
     f"{RUN} --level 5": "pass --level 0.05",
     f"{RUN} --method hlm": "holm",
-    f"{RUN} --reps many": "neither auto nor",
+    f"{RUN} --reps many": "--reps takes auto or a number",
     f"{RUN} --permute": "makes no draws",
     f"{RUN} --strata stratum": "belongs to --permute",
     f"{RUN} --labels y9=Score": "--labels has 'y9'",
@@ -83,14 +81,6 @@ def test_a_failure_while_saving_leaves_the_old_files(postsel_command, trial, mon
 def test_a_plot_without_matplotlib(postsel_command, trial, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert "pip install matplotlib" in postsel_command(f"{RUN} --plot a.png").err
-
-
-def test_arguments_are_reworded_as_flags():
-    options = Namespace(command="run", condition=0, small_sample=0, seed=0, level=0, cluster=0)
-    message = "level must be low. Try condition='equal', small_sample=False or rng=; not x=1."
-    assert in_flags(message, options) == (
-        "--level must be low. Try --condition equal, --no-small-sample or --seed; not x=1."
-    )
 
 
 def test_help_needs_no_numerical_library():

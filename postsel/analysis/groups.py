@@ -1,0 +1,83 @@
+"""The control group of a plan's regressions, and the units that it gives."""
+
+import numpy as np
+
+from postsel.analysis.outline import Entry
+from postsel.analysis.reghdfe import ReghdfeFit
+from postsel.analysis.regressors import Regressors
+from postsel.analysis.samples import SharedSample
+from postsel.effects.control import CONTROL_LEVEL, compare
+from postsel.errors import Key, Message, UsageError, warn
+from postsel.util.arrays import Mask
+
+UNITS = {
+    "control-sd": "the outcome's standard deviation in the control group",
+    "sd": "the outcome's standard deviation",
+    "control-mean": "the outcome's mean in the control group",
+}
+_DECLARE = Message("State the control group, as in ", Key("control", "offered == 0"), ".")
+
+
+def declared_group(entry: Entry, regressors: Regressors) -> Mask | None:
+    """The rows that the plan calls the control group, or that the data do if they are no base."""
+    data = regressors.data
+    if entry.control is not None:
+        with entry.settings.blame("control"):
+            return data.truth(entry.control).to_numpy(bool, na_value=False)
+    for variable in (v for v in regressors.assigned if v.is_factor):
+        labels, base = data.value_labels(variable.name), regressors.base(variable)
+        names = {k: str(labels.get(k, k)) for k in data.levels(variable, regressors.rows)}
+        called = [level for level, name in names.items() if CONTROL_LEVEL.fullmatch(name)]
+        if called and base not in called:
+            level = f"({called[0]})" if isinstance(called[0], str) else called[0]
+            key = "instruments" if entry.formula.instruments else "treatment"
+            warn(
+                f"The base level of {variable.name} is {names[base]!r}, so the effects are "
+                f"differences from that, and not from {names[called[0]]!r}. For those, use ",
+                Key(key, f"ib{level}.{variable.name}"),
+                ".",
+            )
+            if len(called) == len(regressors.assigned) == 1:
+                return data.at(variable, called[0])
+    return None
+
+
+def evident_group(sample: SharedSample, fit: ReghdfeFit) -> Mask | None:
+    """The rows in which nothing was assigned, if the fit shows them to be its control group.
+
+    An interaction is zero in treated rows too, so the main effects of what was assigned count.
+    """
+    regressors = sample.regressors
+    assigned = {variable.name for variable in regressors.assigned}
+    columns = [*regressors.treatments, *regressors.controls(sample.rows)]
+    names = {c.name for c in columns if c in regressors.treatments or c.term[0].name in assigned}
+    found, rows = compare(fit, [n for n in fit.coefficients if n in names]), regressors.unassigned()
+    agree = found and found.basis == "evident" and np.array_equal(found.rows, rows[sample.rows])
+    return rows if agree else None
+
+
+def doubt(subject: str) -> Message:
+    """Why something cannot be standardised."""
+    return Message(
+        f"{subject} needs the control group, which its regressors leave open. ", _DECLARE
+    )
+
+
+def divisor(unit: str, fit: ReghdfeFit, group: Mask | None, title: str) -> float:
+    """An outcome's unit of `UNITS`. ``group`` is the control group in the fit's rows, if known."""
+    if unit == "sd":
+        group = np.ones(len(fit.design.data.regressors), bool)
+    found = compare(fit, fit.coefficients[: len(fit.design.treatments)], group)
+    if found is None or (control := found.control()) is None:
+        raise UsageError(doubt(f"The unit {unit} of {title}"))
+    if control.basis == "zero":
+        warn(
+            Key("scale", unit),
+            f" takes the rows without {' or '.join(control.regressors)} for the control group, "
+            "which they may not be. ",
+            _DECLARE,
+        )
+    value = control.summary.mean if unit == "control-mean" else control.summary.sd
+    if not value > 0:
+        raise UsageError(f"The unit {unit} of {title} is {value:.3g}, and must be positive.")
+    return value

@@ -1,0 +1,68 @@
+"""Summary indices of several outcomes, standardised on the control group."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from postsel.errors import UsageError, listing, plural, warn
+from postsel.util.arrays import Floats, Mask
+
+# Components whose correlations have a smaller eigenvalue leave their weights to rounding.
+_SINGULAR = 1e-8
+
+
+def _covariance(one: Floats, other: Floats, weights: Floats) -> float:
+    """Over the rows that have both, with Stata's analytic weights; NaN without two such rows."""
+    rows = ~np.isnan(one + other)
+    if (n := np.count_nonzero(rows)) < 2:
+        return np.nan
+    return np.cov(one[rows], other[rows], aweights=weights[rows], ddof=0)[0, 1] * n / (n - 1)
+
+
+def standardised(name: str, values: Floats, control: Mask, weights: Floats) -> Floats:
+    """A column less its mean in the ``control`` rows, over its standard deviation there."""
+    rows = control & ~np.isnan(values)
+    own = values[rows]
+    if len(own) < 2 or np.ptp(own) == 0:
+        raise UsageError(
+            f"{name} does not vary in the {plural(len(own), 'row')} of the control group that have "
+            "it, so it cannot be standardised. Leave it out."
+        )
+    mean = np.average(own, weights=weights[rows])
+    return (values - mean) / np.sqrt(_covariance(own, own, weights[rows]))
+
+
+def inverse_covariance(
+    names: Sequence[str], scores: Sequence[Floats], control: Mask, weights: Floats
+) -> Floats:
+    """Anderson's (2008) weights: the row sums of the inverse covariance in the control group."""
+    own = [column[control] for column in scores]
+    covariance = np.array([[_covariance(a, b, weights[control]) for a in own] for b in own])
+    if np.isnan(covariance).any() or linalg.eigvalsh(covariance)[0] < _SINGULAR:
+        raise UsageError(
+            f"The covariance of {listing(names)} in the control group has no inverse: some "
+            "determine another, or are seldom observed together. Leave one out, or weight equally."
+        )
+    return linalg.solve(covariance, np.ones(len(own)), assume_a="pos")
+
+
+def average(index: str, names: Sequence[str], scores: Sequence[Floats], shares: Floats) -> Floats:
+    """The weighted mean of the components that each row has (Kling, Liebman and Katz 2007)."""
+    total, held = np.zeros((2, len(scores[0])))
+    observed = np.zeros(len(total), bool)
+    for column, share in zip(scores, shares, strict=True):
+        known = ~np.isnan(column)
+        total[known] += share * column[known]
+        held[known] += share
+        observed |= known
+    if negative := [name for name, share in zip(names, shares, strict=True) if share < 0]:
+        lost = np.count_nonzero(observed & (held <= 0))
+        warn(
+            f"In the index {index}, {listing(negative)} has a negative weight, so that more of it "
+            "lowers the index.",
+            f" It is missing in {plural(int(lost), 'row')} without a positive total weight."
+            if lost
+            else "",
+        )
+    return np.divide(total, held, out=np.full(len(total), np.nan), where=held > 0)
