@@ -22,7 +22,8 @@ def _nominal(blocks: Sequence[Block], stated_df: Floats) -> Reliability:
         classical[block.effects] = block.fit.covariance_type.kind == "classical"
     df, unknown = np.minimum(stated_df, np.maximum(fewest - 1, 1)), np.full(size, np.nan)
     clusters = np.where(np.isinf(fewest), 0, fewest).astype(np.intp)
-    return Reliability(df, df, df, unknown, np.ones(size), clusters, classical, unknown, False)
+    ones = np.ones(size)
+    return Reliability(df, df, df, unknown, ones, ones, clusters, classical, unknown, False)
 
 
 @np.errstate(all="ignore")
@@ -35,10 +36,12 @@ def assess(blocks: Sequence[Block], stated_df: Floats, exact: bool) -> Reliabili
         found = replace(found, robust_over_classical=error_ratios(blocks, len(stated_df)))
         if not exact and found.nominal_df.min() > FEW_DF and surely_above(blocks, FEW_DF):
             return found
-        df, pivot_df, cr2, seen = effective_figures(blocks, len(stated_df))
+        df, pivot_df, cr2, seen, expected = effective_figures(blocks, len(stated_df))
     except (MemoryError, np.linalg.LinAlgError):
         if exact:
             raise
         # A check must not stop the analysis that it checks; the counts still say something.
         return found
-    return replace(found, df=df, pivot_df=pivot_df, cr2=cr2, seen=seen, exact=True)
+    return replace(
+        found, df=df, pivot_df=pivot_df, cr2=cr2, seen=seen, expected=expected, exact=True
+    )

@@ -22,6 +22,7 @@ class _Contribution(NamedTuple):
     shares: Floats | None = None
     scores: Floats | None = None
     correlated_df: float = np.inf
+    seen: float = 1.0
 
 
 def _columns(block: Block) -> Floats:
@@ -103,7 +104,7 @@ def _with_leverage(
             continue
         scores = sum_within(units, units.max() + 1, own.loadings * residuals)
         correlated = own.df(components) if components is not None and own.traces[1] else np.inf
-        yield _Contribution(variance, own.df(), own.shares, scores, correlated)
+        yield _Contribution(variance, own.df(), own.shares, scores, correlated, own.seen)
 
 
 def _layout(block: Block, regression: LeastSquares) -> list[np.ndarray | None] | None:
@@ -144,7 +145,7 @@ def _by_unit(columns: list[Floats]) -> Floats:
     return table
 
 
-def _combined(parts: list[_Contribution]) -> tuple[float, float, float, float]:
+def _combined(parts: list[_Contribution]) -> tuple[float, ...]:
     """The figures of `Reliability` for a sum over fits.
 
     Fits on separate units pool their degrees of freedom as in Welch's test, and fits on the same
@@ -154,19 +155,20 @@ def _combined(parts: list[_Contribution]) -> tuple[float, float, float, float]:
     roots = weights / np.sqrt([(p.df, min(p.df, p.correlated_df)) for p in parts]).T
     shares = [part.shares for part in parts if part.shares is not None]
     scores = [part.scores for part in parts if part.scores is not None]
-    inverse, cr2, seen = roots.sum(axis=1) ** 2, np.nan, 1.0
+    inverse, cr2, seen, expected = roots.sum(axis=1) ** 2, np.nan, 1.0, 1.0
     if len(shares) == len(parts) and all(own.any() for own in shares):
         directions = _by_unit([own / np.linalg.norm(own) for own in shares])
         inverse = np.sum((roots @ directions) ** 2, axis=1)
     if len(scores) == len(parts):
         cr2 = float(np.linalg.norm(_by_unit(scores).sum(axis=0)))
-        seen = weights @ [own.sum() for own in shares]
+        seen = weights @ [part.seen for part in parts]
+        expected = weights @ [own.sum() for own in shares]
     df, pivot_df = np.divide(1, inverse, out=np.full(2, np.inf), where=inverse > 0)
-    return df, pivot_df, cr2, seen
+    return df, pivot_df, cr2, seen, expected
 
 
 def effective_figures(blocks: Sequence[Block], n_effects: int) -> Floats:
-    """A row for each of ``df``, ``pivot_df``, ``cr2`` and ``seen`` in `Reliability`."""
+    """A row for each of ``df``, ``pivot_df``, ``cr2``, ``seen`` and ``expected``."""
     parts: list[list[_Contribution]] = [[] for _ in range(n_effects)]
     for effect, part in _contributions(blocks):
         parts[effect].append(part)

@@ -24,6 +24,9 @@ class Reliability:
         The CR2 standard error, which is HC2 without clusters; NaN where there is none.
     seen : ndarray
         The share of the variance that residuals can show: near zero for one treated cluster.
+    expected : ndarray
+        The mean of the CR2 variance over the true one, for independent rows. It is ``seen``, or
+        less where weights vary within effects that are nested in the clusters.
     clusters : ndarray
         The fewest clusters in any fit or way behind the effect; zero without clusters.
     classical : ndarray
@@ -32,7 +35,7 @@ class Reliability:
         The ratio of the two standard errors where it matters and is beyond chance; else NaN.
     exact : bool
         False if the rows were only screened. The degrees of freedom are then the nominal ones,
-        ``cr2`` is NaN and ``seen`` is one.
+        ``cr2`` is NaN and ``seen`` and ``expected`` are one.
     """
 
     nominal_df: Floats
@@ -40,6 +43,7 @@ class Reliability:
     pivot_df: Floats
     cr2: Floats
     seen: Floats
+    expected: Floats
     clusters: Ints
     classical: Mask
     robust_over_classical: Floats

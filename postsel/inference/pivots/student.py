@@ -19,7 +19,7 @@ def pivot_errors(effects: Effects) -> Floats:
     """The CR2 standard errors where there are any, and else the reported ones."""
     found = effects.reliability
     # Noise that no residual shows is taken to be like the rest.
-    errors = found.cr2 / np.sqrt(np.where(found.seen > 0, found.seen, 1.0))
+    errors = found.cr2 / np.sqrt(np.where(found.expected > 0, found.expected, 1.0))
     return np.where(errors > 0, errors, effects.bse)
 
 

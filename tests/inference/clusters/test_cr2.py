@@ -13,6 +13,7 @@ from linearmodels import IV2SLS, PanelOLS
 from linearmodels.datasets import munnell
 from linearmodels.iv import AbsorbingLS
 from numpy.testing import assert_allclose
+from scipy import stats
 
 from postsel import PostSelection
 from postsel.effects.reliability.effective import cluster_table
@@ -140,6 +141,19 @@ def test_population_weights_are_not_passed_as_plenty_of_clusters():
     d = pd.DataFrame({"t": units % 2, "y": rng.normal(size=1200), "w": 1 + 19 * (units < 8)})
     fit = smf.wls("y ~ t", d, weights=d.w).fit(cov_type="cluster", cov_kwds={"groups": units})
     assert PostSelection(fit, "t")._effects.assessed(False).reliability.df.item() < 12
+
+
+def test_weights_that_vary_within_pairs_widen_the_interval_and_blame_no_single_cluster(recwarn):
+    rng = np.random.default_rng(0)
+    index = pd.MultiIndex.from_product([range(300), range(2)])
+    d = pd.DataFrame({"t": np.arange(600) % 2, "w": np.tile([1.0, 9.0], 300)}, index)
+    fit = PanelOLS(100 * d.t + rng.normal(size=600), d.t, weights=d.w, entity_effects=True)
+    model = PostSelection(fit.fit(cov_type="clustered", cluster_entity=True), "t")
+    length = np.ptp(model.fit(small_sample=True).conf_int().to_numpy())
+    # The residuals lie along (9, -1) and the loadings along (1, -1), so CR2 keeps 100 / 164.
+    error = model.cluster_diagnostics().cr2_std_err.item() / np.sqrt(100 / 164)
+    assert length == pytest.approx(2 * stats.t.isf(0.025, 299) * error, rel=1e-3)
+    assert not [w for w in recwarn if "single" in str(w.message)]
 
 
 def test_a_gap_between_outcomes_is_the_regression_of_their_difference():

@@ -38,17 +38,17 @@ def test_a_certain_selection_leaves_the_cr2_interval():
 @pytest.mark.parametrize("weighted", [False, True])
 def test_correlated_unequal_clusters_get_imbens_and_kolesars_degrees_of_freedom(weighted):
     fit, cluster = trial([3, 40, 9, 14, 5, 30, 4, 8, 20, 6, 11, 7], 6, 1e4, weighted=weighted)
-    design, root = fit.model.wexog, np.sqrt(fit.model.weights)
-    maker = np.eye(len(design)) - design @ np.linalg.pinv(design)
+    design, inverse = fit.model.exog, np.linalg.pinv(fit.model.wexog) * np.sqrt(fit.model.weights)
+    maker = np.eye(len(design)) - design @ inverse
     columns = []
     for rows in cluster == np.arange(12)[:, None]:
-        values, vectors = np.linalg.eigh(maker[np.ix_(rows, rows)])
-        adjusted = vectors / np.sqrt(values) @ vectors.T @ np.linalg.pinv(design)[1, rows]
-        columns.append(maker[:, rows] @ adjusted)
-    shocks = np.outer(root, root) * (cluster == cluster[:, None])
-    pairs, residuals = shocks - np.diag(root**2), np.asarray(fit.wresid)
+        values, vectors = np.linalg.eigh(maker[rows] @ maker[rows].T)
+        adjusted = vectors / np.sqrt(values) @ vectors.T @ inverse[1, rows]
+        columns.append(adjusted @ maker[rows])
+    shocks = 1.0 * (cluster == cluster[:, None])
+    pairs, residuals = shocks - np.eye(len(design)), np.asarray(fit.resid)
     shared = residuals @ pairs @ residuals / np.sum(pairs**2)
-    own = np.mean(residuals**2 - shared * root**2)
+    own = np.mean(residuals**2 - shared)
     gram = columns @ (own * np.eye(len(design)) + shared * shocks) @ np.transpose(columns)
     df = np.trace(gram) ** 2 / np.sum(gram**2)
 
