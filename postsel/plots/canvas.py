@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, Any, cast
 
+from postsel.inference.intervals import IntervalOptions
 from postsel.tables.entries import Entry
-from postsel.tables.options import IntervalOptions, Labels
+from postsel.tables.options import Labels
 from postsel.util.checks import import_extra
 
 if TYPE_CHECKING:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from postsel.inference.intervals import IntervalOptions
 from postsel.plots.canvas import (
     GREY,
     LITERAL,
@@ -17,7 +18,7 @@ from postsel.plots.canvas import (
 from postsel.tables.collection import Results, collect
 from postsel.tables.entries import Entry, Status, effect_names
 from postsel.tables.numbers import format_coverage
-from postsel.tables.options import IntervalOptions, Labels, Relabelling
+from postsel.tables.options import Labels, Relabelling
 from postsel.tables.presentation import presentation_of, presented
 from postsel.util.checks import check_flag
 
@@ -62,7 +63,7 @@ def plot_corrections(
     -------
     matplotlib.figure.Figure
     """
-    intervals = IntervalOptions.checked(alpha, joint, None, kind, band_alpha, shape)
+    intervals = IntervalOptions.checked(alpha, joint, kind, band_alpha, shape)
     entries = collect(results, intervals)
     rename = Labels(labels, effect_names(entries), presentation_of(results))
     legend = [series_label(entry, intervals, rename) for entry in entries]

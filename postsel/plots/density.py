@@ -9,7 +9,7 @@ import numpy as np
 
 from postsel.effects.naming import parts
 from postsel.errors import suggest
-from postsel.inference.named import Inference, truncated_law
+from postsel.inference.named import Inference, selection_of, truncated_law
 from postsel.inference.pivots.truncated_normal import decaying_mass
 from postsel.plots.canvas import COLOURS, GREY, LITERAL, add_legend, figure_of, prepare_axes
 from postsel.tables.numbers import UNICODE
@@ -40,7 +40,8 @@ def plot_density(
     observed = float(row["tvalue"])
     estimates, window = truncated_law(result, kind, band_alpha)
     assumed = _true_effect(key, float(estimates[result.params.index.get_loc(key)]), theta)
-    mean = assumed / row["std_err"]
+    selection = selection_of(result)
+    mean = (assumed - selection.options.null[frame.index.get_loc(key)]) / row["std_err"]
     support = np.clip(result.support[key], mean - window, mean + window)
     support = support[support[:, 0] < support[:, 1]]
     if not len(support):
@@ -79,9 +80,9 @@ def plot_density(
     title = "Conditional" if math.isinf(window) else "Hybrid"
     source = "Corrected estimate" if theta is None else "True effect"
     caveat = ""
-    if result.settings.small_sample:
-        title, source = f"{title}, Gaussian law", source.replace("Corrected", "Small-sample")
-        caveat = "\nThe reported figures use the small-sample pivot, whose law is not drawn."
+    if pivot := selection.pivot.title:
+        title, source = f"{title}, Gaussian law", "Reported estimate" if theta is None else source
+        caveat = f"\nThe reported figures use the {pivot}, whose law is not drawn."
     add_legend(
         ax,
         [
@@ -110,7 +111,11 @@ def _reported(result: Inference, effect: Hashable) -> Hashable:
     if effect in reported:
         return reported[reported.index(effect)]
     if effect in list(result.selected.index):
-        why = "not among those listed" if result.selected[effect] else "not significant"
+        why = (
+            "not among those listed or ranked first"
+            if result.selected[effect]
+            else "not significant"
+        )
         raise ValueError(
             f"The effect {effect!r} is {why}, so it has no conditional density. "
             "Choose one from params.index."

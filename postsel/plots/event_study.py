@@ -6,15 +6,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from postsel.inference.intervals import IntervalOptions
 from postsel.inference.named import Inference
 from postsel.plots.canvas import COLOURS, GREY, LITERAL, add_legend, figure_of, prepare_axes
 from postsel.plots.event_times import check_distinct_times, event_times, reference_times
-from postsel.plots.whiskers import Limits, Series, axis_label, checked_limits, default_limits, draw
+from postsel.plots.whiskers import (
+    Limits,
+    Series,
+    axis_label,
+    checked_limits,
+    default_limits,
+    draw,
+    null_values,
+)
 from postsel.tables.collection import check_result
 from postsel.tables.entries import Entry, Name, Status, read_entry
 from postsel.tables.notes import words
 from postsel.tables.numbers import UNICODE, format_pvalue
-from postsel.tables.options import UNCONDITIONAL, IntervalOptions, Labels, Relabelling
+from postsel.tables.options import UNCONDITIONAL, Labels, Relabelling
 from postsel.tables.placement import positions
 from postsel.tables.presentation import presentation_of, presented
 
@@ -71,7 +80,7 @@ def plot_event_study(
     matplotlib.figure.Figure
     """
     check_result(result, "result")
-    intervals = IntervalOptions.checked(alpha, joint, unconditional_joint, kind, band_alpha, shape)
+    intervals = IntervalOptions.checked(alpha, joint, kind, band_alpha, shape, unconditional_joint)
     entry = read_entry((result.settings.rule,), result, intervals)
     where = positions(entry)
     rename = Labels(
@@ -118,19 +127,23 @@ def _series(
     others = {n: e.unconditional for n, e in effects.items() if n not in targets}
     corrected = {n: e.corrected for n, e in effects.items() if e.corrected}
     tested, usual, title = map(str, labels.headings(["Tested", UNCONDITIONAL, intervals.title]))
+    outcomes = [_outcome(test) for test in entry.tests]
+    if len(outcomes) > 1:
+        outcomes = [f"{labels.joined(test.label)}: {_outcome(test)}" for test in entry.tests]
     series = [
-        Series(f"{tested} ({_outcome(entry)})", GREY, "s", False, others),
+        Series(f"{tested} ({'; '.join(outcomes)})", GREY, "s", False, others),
         Series(usual, COLOURS[1], "o", False, targets),
         Series(title, COLOURS[0], "o", True, corrected),
     ]
-    return [each for each in series if each.estimates]
+    return [each for each in series if each.estimates] + null_values(effects)
 
 
 def _outcome(entry: Entry) -> str:
     """What the test found."""
-    settings = entry.result.settings
-    if words.is_joint_test(settings) and entry.n_families < 2:
-        shown = format_pvalue(entry.result.adjusted_pvalues.iloc[0], 3, levels=[settings.level])
+    settings = entry.settings
+    if words.is_joint_test(settings) and len(entry.families) < 2:
+        pvalue = next(e.adjusted_pvalue for e in entry.effects.values() if e.is_tested)
+        shown = format_pvalue(pvalue, 3, levels=[settings.level])
         return f"joint p < {shown[1:]}" if shown.startswith("<") else f"joint p = {shown}"
     return f"{entry.count(Status.SIGNIFICANT) or 'none'} significant"
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from postsel.inference.intervals import IntervalOptions
 from postsel.plots.canvas import (
     GREY,
     LITERAL,
@@ -19,7 +20,15 @@ from postsel.plots.canvas import (
     styles,
 )
 from postsel.plots.page import Columns, ForestRow
-from postsel.plots.whiskers import Limits, Series, axis_label, checked_limits, default_limits, draw
+from postsel.plots.whiskers import (
+    Limits,
+    Series,
+    axis_label,
+    checked_limits,
+    default_limits,
+    draw,
+    null_values,
+)
 from postsel.tables.collection import Results, collect
 from postsel.tables.entries import (
     TARGETS,
@@ -28,13 +37,12 @@ from postsel.tables.entries import (
     Name,
     by_family,
     effect_names,
-    is_target,
     needs_title,
     share_unconditional,
     sort_order,
     versions,
 )
-from postsel.tables.options import UNCONDITIONAL, IntervalOptions, Labels, Relabelling
+from postsel.tables.options import UNCONDITIONAL, Labels, Relabelling
 from postsel.tables.placement import positions, shared_scales
 from postsel.tables.presentation import presentation_of, presented
 from postsel.util.checks import check_choice, check_flag
@@ -90,7 +98,7 @@ def plot_effects(
     -------
     matplotlib.figure.Figure
     """
-    intervals = IntervalOptions.checked(alpha, joint, unconditional_joint, kind, band_alpha, shape)
+    intervals = IntervalOptions.checked(alpha, joint, kind, band_alpha, shape, unconditional_joint)
     entries = collect(results, intervals)
     rename = Labels(labels, effect_names(entries), presentation_of(results))
     names = effect_names(
@@ -196,14 +204,14 @@ def _rows(
         short = {name: tuple(x for x in name if x != "" and x not in key) for name in names}
         if not all(short.values()):
             key, short = (), {name: name for name in names}
-        rows = []
+        rows: list[ForestRow] = []
         for name in names:
             title = (family[name],) if family[name] in titled else ()
             heading = ": ".join(str(labels.joined(part)) for part in (title, key) if part)
             if heading != last and (heading or rows):
                 rows.append(ForestRow(heading))
             text = str(labels.joined(short[name]))
-            if is_target(entries, name) and family[name] != TARGETS:
+            if not any(e.is_tested for e in versions(entries, name)) and family[name] != TARGETS:
                 text += " (not tested)"
             rows.append(ForestRow(text, name))
             last = heading
@@ -278,4 +286,7 @@ def _series(
             series.append(Series(label, colour, marker, False, estimates([entry], False)))
         label = series_label(entry, intervals, labels)
         series.append(Series(label, colour, marker, True, estimates([entry], True)))
-    return series
+    # Results that disagree on an effect's null value leave it without a mark.
+    effects = {name: versions(entries, name) for name in names}
+    agreed = {name: own[0] for name, own in effects.items() if len({e.null for e in own}) == 1}
+    return series + null_values(agreed, standardize)

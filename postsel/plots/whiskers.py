@@ -1,16 +1,16 @@
 """Estimates drawn with their intervals, across or upright, and the range that shows them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from postsel.inference.intervals import IntervalOptions
 from postsel.plots.canvas import LITERAL
-from postsel.tables.entries import Estimate, Name
+from postsel.tables.entries import Effect, Estimate, Name
 from postsel.tables.numbers import UNICODE, format_coverage
-from postsel.tables.options import IntervalOptions
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -47,6 +47,16 @@ class Series:
     def legend_entry(self, ax: "Axes") -> tuple["Artist", str]:
         """A sample of the series, and its label."""
         return ax.plot([], [], **replace(self, size=1.0).marker_style)[0], self.label
+
+
+def null_values(effects: Mapping[Name, Effect], standardize: bool = False) -> list[Series]:
+    """Marks at the values that effects were tested against, where those are not zero."""
+    marks = {
+        name: Estimate(*[effect.null] * 3).in_units_of(effect.std_err if standardize else 1)
+        for name, effect in effects.items()
+        if effect.null
+    }
+    return [Series("Null value", "black", "x", True, marks)] if marks else []
 
 
 def axis_label(intervals: IntervalOptions, standardize: bool = False) -> str:

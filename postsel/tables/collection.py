@@ -1,30 +1,26 @@
 """Several results, labelled and put in order for one table or plot."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from postsel.effects.naming import parts
 from postsel.errors import listing
-from postsel.inference.named import Inference
-from postsel.inference.settings import Settings
+from postsel.inference.intervals import IntervalOptions
+from postsel.inference.named import Inference, selection_of
+from postsel.inference.options import Family
+from postsel.inference.settings import BY_FAMILY
 from postsel.tables.entries import Entry, Name, read_entry
 from postsel.tables.markup import Latex, Text
-from postsel.tables.options import IntervalOptions
 
 Results = Inference | Sequence[Inference] | Mapping[Any, Inference]
 
-_EVENTS = {
-    "equal": (r"$\hat{S} = S$", "Ŝ = S"),
-    "superset": (r"$\hat{S} \supseteq S$", "Ŝ ⊇ S"),
-    "individual": (r"$s \in \hat{S}$", "s ∈ Ŝ"),
-    "listed": (r"$\hat{S} \supseteq R$", "Ŝ ⊇ R"),
-}
 _SIDES = {"two-sided": "two-sided", "greater": "one-sided (greater)", "less": "one-sided (less)"}
 
 
-def sidedness(settings: Settings) -> str:
+def sidedness(alternatives: Iterable[str]) -> str:
     """The alternative hypothesis in a word or two."""
-    sides = set(settings.alternatives)
+    sides = set(alternatives)
     return _SIDES[sides.pop()] if len(sides) == 1 else "mixed alternatives"
 
 
@@ -54,7 +50,7 @@ def collect(results: Results, intervals: IntervalOptions, panels: bool = False) 
     if isinstance(given, Mapping):
         labels = [parts(key) for key in keyed]
     else:
-        labels = _default_labels([result.settings for result in given], intervals, panels)
+        labels = _default_labels(list(given), intervals, panels)
     if len({len(key) if isinstance(key, tuple) else None for key in keyed}) > 1 or () in labels:
         raise ValueError(
             f"The keys of results must all have the same number of levels; got {listing(keyed)}. "
@@ -72,16 +68,20 @@ def collect(results: Results, intervals: IntervalOptions, panels: bool = False) 
 
 
 def _default_labels(
-    settings: list[Settings], intervals: IntervalOptions, panels: bool
+    results: list[Inference], intervals: IntervalOptions, panels: bool
 ) -> list[Name]:
     """Name each result by its rule, under whichever other settings differ among them."""
+    settings = [result.settings for result in results]
     aspects: list[list[Text]] = [
-        [_event_label(each.condition, intervals) for each in settings],
-        [sidedness(each).capitalize() for each in settings],
-        [f"Level {each.level:.12g}" for each in settings],
+        [_event_label(result, intervals) for result in results],
+        [sidedness(each.alternatives).capitalize() for each in settings],
+        [f"Level {BY_FAMILY if math.isnan(s.level) else f'{s.level:.12g}'}" for s in settings],
     ]
     outer = [aspect for aspect in aspects if len(set(aspect)) > 1] or aspects[: int(panels)]
     rules = [each.rule[:1].upper() + each.rule[1:] for each in settings]
+    rules = [
+        f"{rule}, top {s.top}" if s.top else rule for rule, s in zip(rules, settings, strict=True)
+    ]
     labels: list[Name] = list(zip(*outer, rules, strict=True))
     return [
         (*label[:-1], f"{label[-1]} ({number})") if labels.count(label) > 1 else label
@@ -89,10 +89,23 @@ def _default_labels(
     ]
 
 
-def _event_label(condition: str, intervals: IntervalOptions) -> Latex:
-    lead = "Conditional on " if intervals.kind == "conditional" else "Event "
-    source, text = _EVENTS[condition]
+def _event_label(result: Inference, intervals: IntervalOptions) -> Latex:
+    lead = "Event " if intervals.kind != "conditional" else "Conditional on "
+    symbols = set(map(_symbol, selection_of(result).options.families))
+    source, text = symbols.pop() if len(symbols) == 1 else ("each family's event",) * 2
     return Latex(lead + source, lead + text)
+
+
+def _symbol(family: Family) -> tuple[str, str]:
+    """A family's event in the notation of the method, as LaTeX and as text."""
+    condition, shown = family.condition, "S" if family.listed is None else "R"
+    if not condition.uses_test:
+        return condition.statement, condition.statement
+    if not condition.on_the_set:
+        return r"$s \in \hat{S}$", "s ∈ Ŝ"
+    if condition.exactly:
+        return r"$\hat{S} = S$", "Ŝ = S"
+    return rf"$\hat{{S}} \supseteq {shown}$", f"Ŝ ⊇ {shown}"
 
 
 def _check_levels(entries: list[Entry]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 
+from postsel.inference.intervals import IntervalOptions
 from postsel.tables.collection import Results, collect
 from postsel.tables.content import Content
 from postsel.tables.entries import effect_names, sort_order
@@ -10,14 +11,7 @@ from postsel.tables.markup import Text, join, phrase
 from postsel.tables.notes import check_auto_notes, full, short, with_notes, words
 from postsel.tables.notes.subject import Subject
 from postsel.tables.numbers import DIGITS, format_coverage
-from postsel.tables.options import (
-    IntervalOptions,
-    Labels,
-    Relabelling,
-    Wording,
-    annotate,
-    stub_headings,
-)
+from postsel.tables.options import Labels, Relabelling, Wording, annotate, stub_headings
 from postsel.tables.presentation import presentation_of, presented
 from postsel.tables.table import Table
 from postsel.util.checks import check_choice, check_count, check_flag
@@ -106,7 +100,7 @@ def summary_col(
     -------
     Table
     """
-    intervals = IntervalOptions.checked(alpha, joint, unconditional_joint, kind, band_alpha, shape)
+    intervals = IntervalOptions.checked(alpha, joint, kind, band_alpha, shape, unconditional_joint)
     length = check_auto_notes(auto_notes)
     rows = check_choice(rows, "rows", ("effects", "results"))
     panels = check_flag(panels, "panels")

@@ -7,13 +7,17 @@ from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
-from postsel.effects.description import Covariance
+import numpy as np
+
 from postsel.effects.naming import parts
 from postsel.effects.origin import Origin
-from postsel.inference.named import Inference, origins
+from postsel.inference.intervals import IntervalOptions
+from postsel.inference.named import Inference, errors_of, frame_of, selection_of
+from postsel.inference.options import Family
+from postsel.inference.selection import Selection
 from postsel.inference.settings import Settings
 from postsel.tables.numbers import Scale
-from postsel.tables.options import IntervalOptions
+from postsel.tables.presentation import presentation_of
 from postsel.util.checks import check_choice
 
 Name = tuple[Hashable, ...]
@@ -52,8 +56,9 @@ class Estimate(NamedTuple):
 class Effect:
     """One effect in one result.
 
-    ``corrected`` is None where the result reports nothing for it, and ``family`` for a target or
-    where all effects were tested together. ``settings`` are those of its family.
+    ``corrected`` is None where the result corrects nothing, and ``family`` for a target or where
+    all effects were tested together. ``settings`` are those of its family, and ``merit`` is what
+    that family ranks, if it does.
     """
 
     key: Hashable
@@ -69,6 +74,14 @@ class Effect:
     family: Hashable
     is_target: bool
     settings: Settings
+    alternative: str
+    null: float
+    merit: float
+
+    @property
+    def is_notable(self) -> bool:
+        """Whether it stays where the insignificant effects are omitted."""
+        return self.status is not Status.INSIGNIFICANT or self.corrected is not None
 
     @property
     def is_tested(self) -> bool:
@@ -83,32 +96,57 @@ class Effect:
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """One result under its label, with its effects by name."""
+    """One result under its label, with its effects by name and its tested ``families``."""
 
     label: Name
     result: Inference
     effects: dict[Name, Effect]
     level_names: Name
     intervals: IntervalOptions
+    settings: Settings
+    families: tuple[Family, ...]
 
     @property
-    def covariance(self) -> Covariance:
-        """How the standard errors were obtained."""
-        return self.result._effects.covariance
+    def selection(self) -> Selection:
+        """The record behind the result."""
+        return selection_of(self.result)
+
+    @cached_property
+    def tests(self) -> list["Entry"]:
+        """The result once for each way in which its families are tested, if there are several.
+
+        Each holds just those families, and is labelled by them.
+        """
+        alike: dict[Hashable, list[Family]] = {}
+        for f in self.families:
+            alike.setdefault((f.method, f.procedure.name, f.level, f.condition, f.top), []).append(
+                f
+            )
+        if len(alike) < 2:
+            return [self] if alike else []
+        names, places = list(self.effects), presentation_of(self.result).places
+        tests = []
+        for own in alike.values():
+            titles = ((places and places[f.members[0]].family) or f.name for f in own)
+            effects = {names[i]: self.effects[names[i]] for f in own for i in f.members}
+            settings = self.settings.by_family[own[0].name]
+            label = (tuple(dict.fromkeys(titles)),)
+            tests.append(
+                replace(self, label=label, effects=effects, settings=settings, families=tuple(own))
+            )
+        return tests
 
     @cached_property
     def noise(self) -> dict[Name, tuple[float, ...]]:
         """The simulation errors of each corrected estimate and its bounds, if there are draws."""
-        if self.result.settings.reps is None or not self.reported:
+        if self.selection.draws is None or not self.reported:
             return {}
-        frame = self.result.simulation_error(**self.intervals.arguments)
-        errors = map(tuple, frame[["estimate", "lower", "upper"]].to_numpy())
-        found = dict(zip(map(parts, frame.index), errors, strict=True))
-        return {name: found[name] for name in self.reported}
+        errors = zip(self.reported, errors_of(self.result, self.intervals), strict=True)
+        return {name: tuple(own * self.effects[name].std_err) for name, own in errors}
 
     def scale(self, name: Name, digits: int, steady: bool) -> Scale:
         """How an effect's figures are printed; if ``steady``, without simulation noise."""
-        scale = Scale(digits, self.effects[name].std_err)
+        scale = Scale(digits, self.effects[name].std_err, self.effects[name].null)
         return replace(scale, noise=self.noise[name]) if steady and name in self.noise else scale
 
     @property
@@ -117,9 +155,9 @@ class Entry:
         return [name for name, effect in self.effects.items() if effect.corrected]
 
     @property
-    def n_families(self) -> int:
-        """The number of named families."""
-        return len({effect.family for effect in self.effects.values()} - {None})
+    def n_tested(self) -> int:
+        """The number of effects that were tested."""
+        return sum(len(family.members) for family in self.families)
 
     def count(self, status: Status) -> int:
         """The number of effects with this status."""
@@ -128,19 +166,19 @@ class Entry:
 
 def read_entry(label: Name, result: Inference, intervals: IntervalOptions) -> Entry:
     """Compute a result's figures."""
-    kind = intervals.kind
-    frame = result.summary_frame(**intervals.arguments)
-    usual = result.unconditional_frame(intervals.alpha, intervals.unconditional_joint)
-    frame = frame.assign(lower=usual["lower"], upper=usual["upper"])
-    depth = frame.index.nlevels
+    kind, selection, settings = intervals.kind, selection_of(result), result.settings
+    frame, options = frame_of(result, intervals), selection.options
+    merits, has_figures = np.zeros(len(frame)), set(selection.corrected.tolist())
+    for family in options.families:
+        if family.top is not None:
+            merits[family.members] = family.top.merits(selection.effects.estimates[family.members])
     effects = {}
     families = iter(() if result.families is None else result.families)  # targets come last
-    for key, row, origin in zip(
-        frame.index, frame.to_dict("records"), origins(result), strict=True
-    ):
+    for i, (key, row) in enumerate(zip(frame.index, frame.to_dict("records"), strict=True)):
+        origin, title = selection.effects.origins[i], next(families, None)
         status = Status.SIGNIFICANT if row["selected"] else Status.INSIGNIFICANT
         corrected = Estimate(row[f"{kind}_estimate"], row[f"{kind}_lower"], row[f"{kind}_upper"])
-        effects[key if depth > 1 else (key,)] = Effect(
+        effects[key if frame.index.nlevels > 1 else (key,)] = Effect(
             key=key,
             status=status if row["tested"] else Status.UNTESTED,
             std_err=row["std_err"],
@@ -148,14 +186,18 @@ def read_entry(label: Name, result: Inference, intervals: IntervalOptions) -> En
             pvalue=row["pvalue"],
             adjusted_pvalue=row["adjusted_pvalue"],
             unconditional=Estimate(row["estimate"], row["lower"], row["upper"]),
-            corrected=None if math.isnan(corrected.lower) else corrected,
+            corrected=corrected if i in has_figures else None,
             conditional_pvalue=row.get("conditional_pvalue", math.nan),
             origin=origin,
-            family=next(families, None),
-            is_target=not row["tested"],
-            settings=result.settings,
+            family=title,
+            is_target=i >= selection.effects.n_tested,
+            settings=settings.by_family.get(title, settings),
+            alternative=options.alternatives[i],
+            null=float(options.null[i]),
+            merit=merits[i],
         )
-    return Entry(label, result, effects, tuple(frame.index.names), intervals)
+    levels = tuple(frame.index.names)
+    return Entry(label, result, effects, levels, intervals, settings, options.families)
 
 
 def versions(entries: Iterable[Entry], name: Name) -> list[Effect]:
@@ -178,8 +220,18 @@ _SORTS: dict[str, Callable[[Effect], Rank] | None] = {
 
 
 def sort_order(sort: object, entries: Sequence[Entry]) -> Callable[[Effect], Rank] | None:
-    """The key that ``sort`` names, if any."""
-    return None if sort is None else _SORTS[check_choice(sort, "sort", _SORTS)]
+    """The key that ``sort`` names, if any. By default it is the first result's ranking."""
+    if sort is not None:
+        key = _SORTS[check_choice(sort, "sort", _SORTS)]
+    elif any(family.top for family in entries[0].families):
+        key = _by_rank
+    else:
+        return None
+    return key and (lambda effect: (effect.is_target, *key(effect)))
+
+
+def _by_rank(effect: Effect) -> Rank:
+    return (-effect.merit,)
 
 
 def effect_names(
@@ -196,8 +248,7 @@ def effect_names(
             name
             for entry in entries
             for name in entry.effects
-            if not significant_only
-            or any(effect.status is not Status.INSIGNIFICANT for effect in versions(entries, name))
+            if not significant_only or any(effect.is_notable for effect in versions(entries, name))
         )
     )
     if order is not None:
@@ -218,7 +269,7 @@ def by_family(entries: Sequence[Entry], names: list[Name]) -> dict[Hashable, lis
         if len(tested) > 1 or None in tested:
             return {None: names}
         groups.setdefault(next(iter(tested), TARGETS), []).append(name)
-    return groups if names and any(entry.n_families for entry in entries) else {None: names}
+    return groups if names and any(entry.settings.by_family for entry in entries) else {None: names}
 
 
 def needs_title(entries: Sequence[Entry], family: Hashable) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from postsel.inference.intervals import IntervalOptions
 from postsel.tables.collection import nested_order
 from postsel.tables.content import Cell, Column, Panel, Row
 from postsel.tables.entries import (
@@ -22,7 +23,7 @@ from postsel.tables.entries import (
 from postsel.tables.markup import Text, one_title
 from postsel.tables.notes import words
 from postsel.tables.numbers import DIGITS, Figure, format_number, plain
-from postsel.tables.options import UNCONDITIONAL, IntervalOptions, Labels
+from postsel.tables.options import UNCONDITIONAL, Labels
 
 Grid = tuple[list[Column], list[Panel]]
 
@@ -127,17 +128,15 @@ class Layout:
             len(effect_names(group, self.significant_only)) < len(effect_names(group))
             for group in groups
         )
-        marks: list[tuple[bool, Text]] = [
-            (words.NOT_SIGNIFICANT.text in tops, words.DASH),
-            (hidden, words.OMITTED),
-            (words.NOT_REPORTED.text in tops, words.UNREPORTED),
-            ("" in tops, "Blank cells were not estimated."),
-            (
-                any(row.is_target for row in rows) or any(top.endswith("†") for top in tops),
-                words.UNTESTED,
-            ),
-        ]
-        return [sentence for applies, sentence in marks if applies]
+        marks: list[Text] = [words.DASH] if words.NOT_SIGNIFICANT.text in tops else []
+        if hidden:
+            marks.append(words.OMITTED)
+        marks += words.unreported(self.entries)
+        if any(not cell.lines for row in rows for cell in row.cells):
+            marks.append("Blank cells were not estimated.")
+        if any(row.is_target for row in rows) or any(top.endswith("†") for top in tops):
+            marks.append(words.UNTESTED)
+        return marks
 
     def _panels(self) -> list[tuple[Text | None, Sequence[Entry]]]:
         if not self.panels:

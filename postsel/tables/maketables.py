@@ -4,8 +4,12 @@ import numpy as np
 import pandas as pd
 
 from postsel.effects.naming import parts
+from postsel.inference.intervals import IntervalOptions
 from postsel.inference.named import Inference
+from postsel.tables.entries import read_entry
 from postsel.tables.notes import words
+from postsel.tables.options import Labels
+from postsel.tables.presentation import presentation_of
 
 STAT_LABELS = {
     "test": "Test",
@@ -26,24 +30,25 @@ def coef_table(result: Inference) -> pd.DataFrame:
     if table.empty:
         # maketables cannot format a table without rows.
         return table.reindex(pd.Index(["No effect is significant"], name="Coefficient"))
-    tested = set(result.selected.index)
-    names = []
+    effects = read_entry((result.settings.rule,), result, IntervalOptions()).effects
+    labels, names = Labels(None, effects, presentation_of(result)), []
     for key in table.index:
-        name = ", ".join(str(level) for level in parts(key) if level != "")
-        names.append(name if key in tested else f"{name} (not tested)")
+        name, effect = str(labels.joined(parts(key))), effects[parts(key)]
+        mark = "not tested" if effect.corrected else "neither tested nor corrected"
+        names.append(name if effect.is_tested else f"{name} ({mark})")
     return table.set_axis(pd.Index(names, name="Coefficient", dtype=object))
 
 
 def statistic(result: Inference, key: str) -> str | int | None:
     """One of the rows under the coefficients, or None if there is no such row."""
-    settings = result.settings
+    entry = read_entry((result.settings.rule,), result, IntervalOptions())
     statistics: dict[str, str | int | None] = {
-        "test": words.describe_test(settings),
-        "test_level": words.describe_level(settings),
-        "event": words.EVENTS[settings.condition],
-        "n_tested": len(result.selected),
+        "test": words.for_each_test(entry, words.describe_test),
+        "test_level": words.for_each_test(entry, words.describe_level),
+        "event": words.for_each_test(entry, words.describe_event),
+        "n_tested": entry.n_tested,
         "n_significant": int(result.selected.sum()),
         "N": words.describe_nobs(result),
-        "se_type": settings.covariance,
+        "se_type": entry.settings.covariance,
     }
     return statistics.get(key)

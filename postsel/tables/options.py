@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from postsel.effects.terms import factors, variable_and_level
@@ -10,15 +10,8 @@ from postsel.errors import Argument, Message, suggest
 from postsel.tables.content import Content
 from postsel.tables.markup import Latex, Phrase, Shortened, Text, join, one_line, to_text
 from postsel.tables.presentation import Presentation
-from postsel.util.checks import check_choice, check_flag, check_rate
 
 UNCONDITIONAL = "Unconditional"
-KIND_TITLES = {
-    "conditional": "Conditional",
-    "hybrid": "Hybrid",
-    "simultaneous": "Simultaneous",
-    "fcr": "FCR-adjusted",
-}
 Wording = str | Latex
 Relabelling = Mapping[Any, Wording] | Callable[[Any], Wording | None]
 
@@ -26,56 +19,6 @@ Relabelling = Mapping[Any, Wording] | Callable[[Any], Wording | None]
 _DUMMY = re.compile(r"\[T\.|^C\(.*\]$|::[^\W\d]")
 _ANSWERS = ("true", "false", "yes", "no")
 _SIGN = re.compile(r"( [-+] )(?![^\[]*\])")
-
-
-@dataclass(frozen=True)
-class IntervalOptions:
-    """Which intervals to show."""
-
-    alpha: float
-    joint: bool
-    unconditional_joint: bool
-    kind: str
-    band_alpha: float | None
-    shape: str
-
-    @classmethod
-    def checked(
-        cls,
-        alpha: float,
-        joint: bool,
-        unconditional_joint: bool | None,
-        kind: str,
-        band_alpha: float | None,
-        shape: str,
-    ) -> "IntervalOptions":
-        """Build from a user's arguments."""
-        if unconditional_joint is None:
-            unconditional_joint = joint
-        return cls(
-            check_rate(alpha, "alpha"),
-            check_flag(joint, "joint"),
-            check_flag(unconditional_joint, "unconditional_joint"),
-            check_choice(kind, "kind", KIND_TITLES),
-            band_alpha,
-            check_choice(shape, "shape", ("equal-tailed", "shortest")),
-        )
-
-    @property
-    def arguments(self) -> dict[str, Any]:
-        """The arguments of ``conf_int`` and its relatives."""
-        names = ("alpha", "joint", "kind", "band_alpha", "shape")
-        return {name: getattr(self, name) for name in names}
-
-    @property
-    def title(self) -> str:
-        """The heading of the corrected figures."""
-        return KIND_TITLES[self.kind]
-
-    @property
-    def given_event(self) -> bool:
-        """Whether the corrected figures depend on the conditioning event."""
-        return self.kind in ("conditional", "hybrid")
 
 
 class Labels:

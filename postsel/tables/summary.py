@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 
+from postsel.inference.intervals import IntervalOptions
 from postsel.inference.named import Inference
 from postsel.tables.content import Cell, Column, Content, Panel, Row
 from postsel.tables.entries import (
@@ -27,7 +28,6 @@ from postsel.tables.numbers import (
 )
 from postsel.tables.options import (
     UNCONDITIONAL,
-    IntervalOptions,
     Labels,
     Relabelling,
     Wording,
@@ -93,7 +93,7 @@ def summary(
     -------
     Table
     """
-    intervals = IntervalOptions.checked(alpha, joint, unconditional_joint, kind, band_alpha, shape)
+    intervals = IntervalOptions.checked(alpha, joint, kind, band_alpha, shape, unconditional_joint)
     significant_only = check_flag(significant_only, "significant_only")
     length_ratio = check_flag(length_ratio, "length_ratio")
     check_count(digits, "digits", minimum=0)
@@ -101,7 +101,7 @@ def summary(
     entry = read_entry((self.settings.rule,), self, intervals)
     names = Labels(labels, entry.effects, presentation_of(self))
     figures = _figures(entry, intervals, digits, length_ratio)
-    panels: dict[Hashable, list[Row]] = {} if entry.n_families else {None: []}
+    panels: dict[Hashable, list[Row]] = {} if entry.settings.by_family else {None: []}
     for name in effect_names([entry], significant_only, sort_order(sort, [entry])):
         effect = entry.effects[name]
         scale = entry.scale(name, digits, steady=digits is DIGITS)
@@ -138,7 +138,7 @@ def summary(
 def _figures(
     entry: Entry, intervals: IntervalOptions, digits: int, length_ratio: bool
 ) -> list[_Field]:
-    settings = entry.result.settings
+    settings = entry.settings
 
     def unitless(value: float) -> Cell:
         return Cell.of(Figure(format_number(value, 2), value))
@@ -188,25 +188,29 @@ def _figures(
 
 
 def _facts(entry: Entry, intervals: IntervalOptions) -> tuple[tuple[str, str], ...]:
-    settings = entry.result.settings
-    permuted = "randomisation" in str(settings.bootstrap).lower()
+    settings = entry.settings
+    draws, level = entry.selection.draws, words.for_each_test(entry, words.describe_level)
+    permuted = draws is not None and draws.scheme == "permutation"
+    event = words.for_each_test(entry, words.describe_event)
     facts = {
-        "Test": words.describe_test(settings),
-        "Level": words.describe_level(settings) + ", within each family" * (entry.n_families > 1),
-        "Event": words.EVENTS[settings.condition] if intervals.given_event else None,
+        "Test": words.for_each_test(entry, words.describe_test) or "none",
+        "Level": f"{level}, within each family"
+        if len(entry.tests) == 1 < len(entry.families)
+        else level,
+        "Event": event if intervals.given_event else None,
         "Critical values": words.describe_critical_values(settings),
         "Covariance": settings.covariance,
         "Overlap": settings.overlap,
         "Draws" if permuted else "Bootstrap": words.describe_bootstrap(settings),
-        "Pivot": words.STUDENT_PIVOT if settings.small_sample and intervals.given_event else None,
+        "Pivot": entry.selection.pivot.title if intervals.given_event else None,
     }
     return tuple((name, value) for name, value in facts.items() if value)
 
 
 def _counts(entry: Entry, intervals: IntervalOptions) -> tuple[tuple[str, str], ...]:
     counts = {
-        "Effects tested": f"{len(entry.result.selected):,}",
-        "Families": f"{entry.n_families:,}" * (entry.n_families > 1),
+        "Effects tested": f"{entry.n_tested:,}",
+        "Families": f"{len(entry.families):,}" if len(entry.families) > 1 else None,
         "Significant": f"{entry.count(Status.SIGNIFICANT):,}",
         "Confidence": format_coverage(intervals.alpha),
         "Observations": words.describe_nobs(entry.result),
@@ -224,17 +228,15 @@ def _marks(
     """Explain the marks and headings that this table uses."""
     blank = {effect.status for effect in entry.effects.values() if not effect.corrected}
     marks: list[Text] = []
-    if entry.result.settings.method == "fdr_tsbky":
+    if entry.settings.method == "fdr_tsbky":
         marks.append(words.Q_VALUE)
     if Status.INSIGNIFICANT in blank:
         marks.append(words.OMITTED if significant_only else words.DASH)
-    if blank - {Status.INSIGNIFICANT}:
-        marks.append(words.UNREPORTED)
+    marks += words.unreported([entry])
     if intervals.kind == "conditional" and entry.reported:
         if is_full:
-            marks.append(
-                "Conditional p-values are pointwise, for a zero effect against its alternative."
-            )
+            null = "the null value" if any(entry.settings.null) else "a zero effect"
+            marks.append(f"Conditional p-values are pointwise, for {null} against its alternative.")
         elif intervals.joint or intervals.shape == "shortest":
             marks.append("Conditional p-values are pointwise and equal-tailed.")
     if length_ratio:

@@ -72,4 +72,4 @@ def test_the_gaussian_law_is_not_passed_off_as_the_small_sample_one():
     result = examples.model(df=8).fit(small_sample=True)
     (ax,) = result.plot_density("Earnings").axes
     assert "Gaussian law" in ax.get_legend().get_texts()[0].get_text()
-    assert "small-sample pivot, whose law is not drawn" in ax.get_xlabel()
+    assert "small-sample Student pivot, whose law is not drawn" in ax.get_xlabel()

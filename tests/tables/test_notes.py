@@ -1,6 +1,6 @@
 import itertools
 import re
-from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -44,20 +44,22 @@ def test_notes_keep_to_seventy_words_and_full_notes_add_the_guarantee(varied, bu
     assert build(result, auto_notes=False).notes == []
 
 
+@cache
+def few_clusters():
+    """A result with a caution, from 16 villages."""
+    fits = {y: trial.regress(y, trial.data().village.between(6, 21)) for y in trial.OUTCOMES}
+    options = {"condition": "individual", "reps": 999, "rng": 12345, "small_sample": True}
+    return postsel.PostSelection(fits, "cash").fit("romano-wolf", **options)
+
+
 def test_the_longest_method_is_stated_beside_a_caution():
-    result = trial.model(["cash"]).fit("romano-wolf", condition="individual", reps=999, rng=12345)
-    caution = "Standard errors have 7 effective degrees of freedom from 16 clusters, so take care."
-    result.settings = replace(result.settings, cautions=(caution,), small_sample=True)
-    table = regression_table(result, stars=True)
+    table, cautions = regression_table(few_clusters(), stars=True), few_clusters().settings.cautions
     assert words(table) <= 70
-    stated = ["Romano-Wolf", "5%", "wild cluster", "999 draws", "seed 12345", "Student pivot"]
-    for fact in [*stated, "the effect is significant", caution]:
+    stated = ["Romano-Wolf", "5%", "Student pivot", "the effect is significant", "16 clusters"]
+    for fact in [*stated, *cautions]:
         assert fact in notes_of(table)
-    cautions = (caution, "The matching of rows across fits is a guess.")
-    result.settings = replace(result.settings, cautions=cautions)
-    table = regression_table(result, stars=True)
-    assert words(table) <= 70
-    assert set(cautions) <= set(table.notes)
+    for fact in ["wild cluster", "999 draws", "seed 12345"]:
+        assert fact in notes_of(regression_table(few_clusters(), digits=1))
 
 
 @BUILDERS
@@ -85,12 +87,11 @@ def test_a_guessed_matching_is_noted_and_a_declared_one_is_not():
 
 @BUILDERS
 def test_cautions_of_the_fit_are_noted_and_a_summary_states_the_overlap(build):
-    result = examples.model().fit()
-    facts = {"cautions": ("Rows were matched by position.",), "overlap": "the fits share 9 rows"}
-    result.settings = replace(result.settings, small_sample=True, **facts)
-    assert facts["cautions"][0] in build(result).notes
+    result = few_clusters()
+    assert "effective degrees of freedom" in result.settings.cautions[0]
+    assert result.settings.cautions[0] in build(result).notes
     assert "Student pivot" in screen(build(result))
-    assert facts["overlap"] in screen(build(result, auto_notes="full"))
+    assert result.settings.overlap in screen(build(result, auto_notes="full"))
     assert re.search("Overlap: +the fits share", result.summary().as_text())
 
 

@@ -231,8 +231,7 @@ def test_every_effect_is_shown_once_whatever_its_name(seed):
 
 def test_awkward_text_stays_text_in_every_part_and_format(tmp_path):
     def table(text):
-        names = [(text, text), (text, "u"), ("y", text), ("y", "u")]
-        result = independent(names, families={text: names[:2], "G": names[2:]})
+        result = independent([(*fit, row) for fit in [(text, text), "Gy"] for row in (text, "u")])
         extra = {text: text}
         return regression_table(result, extra_rows=extra, caption=text, auto_notes=False)
 

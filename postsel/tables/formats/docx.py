@@ -129,7 +129,7 @@ def _facts(content: Content) -> Iterator[_Row]:
     on_right = content.n_columns // 2
     for fact, count in zip_longest(content.facts, content.counts, fillvalue=()):
         cells = [_Cell([": ".join(fact)], width=content.n_columns - on_right * bool(count))]
-        yield _Row(cells + [_Cell([": ".join(count)], "right", on_right)] * bool(count))
+        yield _Row([*cells, _Cell([": ".join(count)], "right", on_right)] if count else cells)
 
 
 def _body(content: Content, panel: Panel) -> list[_Row]:
@@ -153,7 +153,9 @@ def _body(content: Content, panel: Panel) -> list[_Row]:
 
 
 def _rule(side: str, weight: int) -> str:
-    return f'<w:{side} w:val="single" w:sz="{weight}" w:space="0" w:color="000000"/>' * bool(weight)
+    if not weight:
+        return ""
+    return f'<w:{side} w:val="single" w:sz="{weight}" w:space="0" w:color="000000"/>'
 
 
 def _twips(tag: str, points: float) -> str:
@@ -171,7 +173,9 @@ def _table(rows: list[_Row], widths: list[float], size: int) -> str:
         "</w:tblGrid>",
     ]
     for row, following in zip_longest(rows, rows[1:]):
-        xml.append(f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' * row.heading}</w:trPr>")
+        xml.append(
+            f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' if row.heading else ''}</w:trPr>"
+        )
         start, ruled = 0, bool(row.below or following.above)
         for cell in row.cells:
             xml.append(_cell(cell, row, sum(widths[start : start + cell.width]), 2 * ruled))
@@ -184,14 +188,14 @@ def _cell(cell: _Cell, row: _Row, width: float, space_after: int) -> str:
     text = "<w:br/>".join(f'<w:t xml:space="preserve">{escape(str(t))}</w:t>' for t in cell.lines)
     parts = [
         f"<w:tc><w:tcPr>{_twips('tcW', width)}",
-        f'<w:gridSpan w:val="{cell.width}"/>' * (cell.width > 1),
+        f'<w:gridSpan w:val="{cell.width}"/>' if cell.width > 1 else "",
         f"<w:tcBorders>{_rule('top', row.above)}{_rule('bottom', row.below)}</w:tcBorders>",
-        '<w:vAlign w:val="bottom"/>' * row.heading,
+        '<w:vAlign w:val="bottom"/>' if row.heading else "",
         "</w:tcPr><w:p><w:pPr>",
-        "<w:keepNext/>" * row.with_next,
-        f"<w:pBdr>{_rule('bottom', _THIN)}</w:pBdr>" * cell.underlined,
+        "<w:keepNext/>" if row.with_next else "",
+        f"<w:pBdr>{_rule('bottom', _THIN)}</w:pBdr>" if cell.underlined else "",
         f'<w:spacing w:before="{row.space * _TWIPS}" w:after="{space_after * _TWIPS}"/>',
         f'<w:ind w:left="{cell.indent * _TWIPS}"/><w:jc w:val="{cell.align}"/></w:pPr>',
-        f"<w:r>{'<w:rPr><w:b/></w:rPr>' * cell.bold}{text}</w:r></w:p></w:tc>",
+        f"<w:r>{'<w:rPr><w:b/></w:rPr>' if cell.bold else ''}{text}</w:r></w:p></w:tc>",
     ]
     return "".join(parts)

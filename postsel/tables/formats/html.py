@@ -85,7 +85,7 @@ def _rows(content: Content, panel: Panel) -> list[str]:
     for block in panel.blocks():
         cells = []
         for stub in block.stubs:
-            style = "font-weight:normal" + ";padding-left:1.6em" * block.captioned
+            style = "font-weight:normal" + (";padding-left:1.6em" if block.captioned else "")
             cells.append(_cell("th", _literal(stub), "left", style=style))
         for lines, align in zip(block.cells, aligns, strict=True):
             figures = "<br>".join(map(_SIGNS.line, lines))

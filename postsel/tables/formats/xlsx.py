@@ -25,19 +25,20 @@ def number_format(figure: Figure) -> str | None:
     if figure.value is None or not found:
         return None
     fraction, power, after = _FRACTION.split(found["rest"])[1:4]
-    after += " " * after.endswith(",")
+    if after.endswith(","):
+        after += " "
     digits = "#,##0" if "," in found["digits"] else "0"
-    digits += re.sub(r"\d", "0", fraction or "") + "E+00" * bool(power)
+    digits += re.sub(r"\d", "0", fraction or "") + ("E+00" if power else "")
 
     def section(before: str, number: str = digits) -> str:
-        return f'"{before}"' * bool(before) + number + f'"{after}"' * bool(after)
+        return number.join(f'"{text}"' if text else "" for text in (before, after))
 
     usual = section(found["before"])
     if found["sign"] == "<":
         bound = found["digits"] + (fraction or "")
         return f"[<{bound}]{section(found['before'] + '<' + bound, '')};{usual}"
     rounds_to_zero = figure.value < 0 and not found["sign"]
-    return f"{usual};{section(found['before'] + '−' * (not rounds_to_zero))}"
+    return f"{usual};{section(found['before'] + ('' if rounds_to_zero else '−'))}"
 
 
 class _Writer:

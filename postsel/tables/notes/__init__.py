@@ -38,14 +38,19 @@ def with_notes(
     if length is None:
         return content
     is_full = length == "full"
-    found, long = [cautions.from_fit(subject)], cautions.Caution([])
+    found, long = [cautions.from_fit(subject)], cautions.Remark([])
     if subject.corrected:
         found += [cautions.collapsed(subject), cautions.simulation_noise(subject)]
         long = cautions.long_interval(subject, is_full)
-    last = [join(" ", marks)] * bool(marks) + [note for each in found for note in each.notes]
+    last = [*short.nulls(subject), *short.untested(subject)]
+    if marks:
+        last.append(join(" ", marks))
+    last += [note for each in found for note in each.notes]
     explanations = full.mixed_alternatives(subject) + long.notes
     for brevity, explained in _WORDINGS:
-        notes = [*key, *_method(subject, is_full, brevity), *last, *explanations * explained]
+        notes = [*key, *_method(subject, is_full, brevity), *last]
+        if explained:
+            notes += explanations
         if is_full or len(subject.entries) > 1 or _word_count(notes) <= MOST_WORDS:
             break
     hints = [str(note) for note in explanations if not explained]
@@ -56,11 +61,14 @@ def with_notes(
 
 def _method(subject: Subject, is_full: bool, brevity: Brevity) -> list[Text]:
     if is_full:
-        test, findings = [full.procedure(subject)], full.findings(subject)
+        test, findings = (
+            [full.procedure(subject)] if subject.tests.entries else [],
+            full.findings(subject),
+        )
     else:
-        test = [*short.independence(subject), short.test(subject, brevity)]
+        test = [*short.independence(subject), *short.test(subject, brevity)]
         findings = short.guarantee(subject, brevity is not Brevity.USUAL)
-    return test * (not subject.states_test) + findings * subject.corrected
+    return ([] if subject.states_test else test) + (findings if subject.corrected else [])
 
 
 def _word_count(notes: Sequence[Text]) -> int:

@@ -1,13 +1,18 @@
 """What changes how a figure is read, and the advice on screen that goes with it."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from postsel.errors import DIAGNOSTICS, SIMULATION_ERROR, Argument, Message
+from postsel.inference.diagnostics import nearest_boundary
+from postsel.inference.intervals import IntervalOptions
 from postsel.inference.intervals.hybrid import collapsed_length
-from postsel.tables.entries import Entry, Name, Status
+from postsel.inference.named import cautions_of
+from postsel.tables.entries import Entry, Name
 from postsel.tables.markup import Text, join, phrase
+from postsel.tables.notes import words
 from postsel.tables.notes.subject import Subject
 
 WIDE_RATIO = 3.0
@@ -15,28 +20,33 @@ _SHORTEST = Argument("shape", "shortest", python='shape="shortest"')
 _SWAMPED = 0.5  # standard errors, from which more than the last digits are noise
 
 
-class Caution(NamedTuple):
+class Remark(NamedTuple):
     """Notes for the manuscript, and advice that only the screen shows."""
 
     notes: list[Text]
     hint: str = ""
 
 
-def from_fit(subject: Subject) -> Caution:
+def from_fit(subject: Subject) -> Remark:
     """What `fit` found, such as a guessed matching or few clusters."""
-    found = dict.fromkeys(c for entry in subject.entries for c in entry.result.settings.cautions)
-    notes: list[Text] = []
-    for caution in found:
-        group = [entry for entry in subject.entries if caution in entry.result.settings.cautions]
-        everyone = len(group) == len(subject.entries)
-        notes.append(caution if everyone else phrase(subject.name(group), ": ", caution))
-    return Caution(notes)
+    found: dict[Text, list[Entry]] = {}
+    for entry in subject.entries:
+        names = list(entry.effects)
+        for caution in cautions_of(entry.result):
+            if pieces := caution.note(subject.effects([names[i] for i in caution.effects])):
+                found.setdefault(phrase(*pieces), []).append(entry)
+    return Remark(
+        [
+            note if len(group) == len(subject.entries) else phrase(subject.name(group), ": ", note)
+            for note, group in found.items()
+        ]
+    )
 
 
-def collapsed(subject: Subject) -> Caution:
+def collapsed(subject: Subject) -> Remark:
     """Hybrid intervals whose shortness is an artefact."""
     if subject.intervals.kind != "hybrid" or subject.intervals.shape == "shortest":
-        return Caution([])
+        return Remark([])
     least = collapsed_length(subject.intervals.alpha)
 
     def sentence(entry: Entry) -> Text | None:
@@ -50,10 +60,13 @@ def collapsed(subject: Subject) -> Caution:
 
     notes = subject.by_result(sentence)
     hint = Message(_SHORTEST, " keeps hybrid intervals from collapsing.")
-    return Caution(notes, hint if notes else "")
+    applies = replace(subject.intervals, shape="shortest").refusal
+    return Remark(
+        notes, hint if notes and not any(applies(e.selection) for e in subject.entries) else ""
+    )
 
 
-def simulation_noise(subject: Subject) -> Caution:
+def simulation_noise(subject: Subject) -> Remark:
     """Corrected figures whose printed digits another seed would change."""
 
     def sentence(entry: Entry) -> Text | None:
@@ -81,10 +94,10 @@ def simulation_noise(subject: Subject) -> Caution:
     more = Message(
         Argument("reps", "auto", python='reps="auto"'), ", or more reps, steadies the digits; "
     )
-    return Caution(notes, Message(more, SIMULATION_ERROR, " has their errors.") if notes else "")
+    return Remark(notes, Message(more, SIMULATION_ERROR, " has their errors.") if notes else "")
 
 
-def long_interval(subject: Subject, full: bool) -> Caution:
+def long_interval(subject: Subject, full: bool) -> Remark:
     """Why the longest corrected interval is several times the unconditional one, if it is."""
     wide = [
         (effect.length_ratio, entry, name)
@@ -93,10 +106,10 @@ def long_interval(subject: Subject, full: bool) -> Caution:
         if effect.length_ratio >= WIDE_RATIO
     ]
     if not wide or not subject.intervals.given_event:
-        return Caution([])
+        return Remark([])
     ratio, entry, name = max(wide, key=lambda item: item[0])
-    if math.isinf(ratio) and entry.result.settings.small_sample:
-        return Caution(subject.by_result(partial(_unbounded, subject)), _shorter(subject, entry))
+    if math.isinf(ratio) and entry.selection.pivot.title:
+        return Remark(subject.by_result(partial(_unbounded, subject)), _shorter(subject, entry))
     distance, cause = _nearest_threshold(entry, name)
     effect = subject.effect(name)
     if len(subject.entries) > 1:
@@ -106,7 +119,9 @@ def long_interval(subject: Subject, full: bool) -> Caution:
     if full and math.isfinite(ratio):
         length = f"{ratio:,.{int(ratio < 10)}f} times as long as the unconditional one"
     pieces: list[Text] = ["The interval for ", effect, f" is {length}"]
-    if distance < 1 and full:
+    if distance < 1 and any(family.top for family in entry.families):
+        pieces += [" because ", culprit or "it", " comes close to changing the selection"]
+    elif distance < 1 and full:
         move = f"{distance:.2g}" if distance >= 1e-3 else "less than 0.001"
         pieces.append(f": a move of {move} standard errors in its estimate would change ")
         pieces.append(join(" for ", ["the outcome of the test", culprit]))
@@ -116,11 +131,11 @@ def long_interval(subject: Subject, full: bool) -> Caution:
     elif distance < 1:
         pieces += [" because ", culprit or "the test", " is near its threshold"]
     notes: list[Text] = [phrase(*pieces, ".")] if full or distance < 1 else []
-    return Caution(notes, _shorter(subject, entry))
+    return Remark(notes, _shorter(subject, entry))
 
 
 def _unbounded(subject: Subject, entry: Entry) -> Text | None:
-    """The Student pivot's tails are so heavy that no threshold need be near."""
+    """Under a pivot other than the Gaussian one, no threshold need be near."""
     names = [name for name, effect in entry.effects.items() if math.isinf(effect.length_ratio)]
     if not names:
         return None
@@ -131,26 +146,28 @@ def _unbounded(subject: Subject, entry: Entry) -> Text | None:
 
 def _nearest_threshold(entry: Entry, name: Name) -> tuple[float, Name]:
     """How far an effect's statistic is from changing the event, and whose test would change."""
-    diagnostics = entry.result.diagnostics()
-    found = diagnostics.iloc[diagnostics.index.get_loc(entry.effects[name].key)]
-    causes = (other for other, effect in entry.effects.items() if effect.key == found["set_by"])
-    return found["distance"], next(causes, name)
+    selection, position = entry.selection, list(entry.effects).index(name)
+    found = nearest_boundary(selection, position, selection.supports[entry.reported.index(name)])
+    causes = (other for other, effect in entry.effects.items() if effect.key == found.set_by)
+    return found.distance, next(causes, name)
 
 
 def _shorter(subject: Subject, entry: Entry) -> str:
-    settings, options = entry.result.settings, subject.intervals
     advice: list[str | Argument] = []
-    separable = settings.method != "wald" and not entry.count(Status.UNTESTED)
-    if settings.condition != "individual" and separable:
+    separable = (
+        test.families[0].condition.on_the_set and test.families[0].condition.uses_test
+        for test in entry.tests
+        if test.reported and not words.is_joint_test(test.settings)
+    )
+    if any(separable) and not any(effect.is_target for effect in entry.effects.values()):
         advice += [
             "Where each effect is reported on its own, ",
             Argument("condition", "individual", python='condition="individual"'),
             " usually gives shorter intervals; choose it before seeing the results. ",
         ]
-    if options.kind == "conditional" and not settings.small_sample:
-        bounded = "hybrid" if settings.condition == "equal" else "simultaneous"
-        advice += [
-            Argument("kind", bounded, python=f'kind="{bounded}"'),
-            " gives intervals of bounded length. ",
-        ]
+    bounded = (IntervalOptions(subject.intervals.alpha, kind=k) for k in ("hybrid", "simultaneous"))
+    kind = next((each.kind for each in bounded if each.refusal(entry.selection) is None), None)
+    if kind and subject.intervals.kind == "conditional":
+        advice += [Argument("kind", kind, python=f'kind="{kind}"')]
+        advice += [" gives intervals of bounded length. "]
     return Message(*advice, DIAGNOSTICS, " shows why an interval is long.")

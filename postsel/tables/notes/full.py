@@ -14,16 +14,15 @@ _DIRECTIONS = {"greater": "a positive effect", "less": "a negative effect"}
 
 
 def _family(entry: Entry) -> str:
-    size = plural(len(entry.result.selected), "effect")
-    return size + f" in {entry.n_families} families, each tested apart" * (entry.n_families > 1)
+    size, count = plural(entry.n_tested, "effect"), len(entry.families)
+    return f"{size} in {count} families, each tested apart" if count > 1 else size
 
 
 def procedure(subject: Subject) -> Text:
     """The test, event, covariance and bootstrap, for a table that has no block of facts."""
+    subject = subject.tests
     rules_by_level: dict[str, list[Text]] = {}
-    tests = group_by(
-        subject.entries, lambda e: (e.result.settings.rule, words.describe_level(e.result.settings))
-    )
+    tests = group_by(subject.entries, lambda e: (e.settings.rule, words.describe_level(e.settings)))
     for (rule, level), group in tests.items():
         once = sum(other == rule for other, _ in tests) == 1
         evident = once and all(map(subject.names_rule, group))
@@ -33,16 +32,18 @@ def procedure(subject: Subject) -> Text:
         "Test": [phrase(join(", ", r), f" at level {level}") for level, r in rules_by_level.items()]
     }
     topics: dict[str, Callable[[Entry], str | None]] = {
-        "Alternative": lambda e: sidedness(e.result.settings),
+        "Alternative": lambda e: sidedness(
+            x.alternative for x in e.effects.values() if x.is_tested
+        ),
         "Family": _family,
-        "Critical values": lambda e: words.describe_critical_values(e.result.settings),
-        "Draws": lambda e: words.describe_bootstrap(e.result.settings),
-        "Covariance": lambda e: e.result.settings.covariance,
-        "Overlap": lambda e: e.result.settings.overlap,
+        "Critical values": lambda e: words.describe_critical_values(e.settings),
+        "Draws": lambda e: words.describe_bootstrap(e.settings),
+        "Covariance": lambda e: e.settings.covariance,
+        "Overlap": lambda e: e.settings.overlap,
     }
     if subject.intervals.given_event:
-        topics["Conditioning event"] = lambda e: words.EVENTS[e.result.settings.condition]
-        topics["Pivot"] = lambda e: words.STUDENT_PIVOT if e.result.settings.small_sample else None
+        topics["Conditioning event"] = lambda e: words.describe_event(e.settings)
+        topics["Pivot"] = lambda e: e.selection.pivot.title
     clauses |= {topic: subject.variants(describe) for topic, describe in topics.items()}
     return join(
         " ", (phrase(f"{topic}: ", join("; ", c), ".") for topic, c in clauses.items() if c)
@@ -53,10 +54,9 @@ def mixed_alternatives(subject: Subject) -> list[Text]:
     """Which tests are one-sided, where only some are."""
 
     def mixed(entry: Entry) -> Text | None:
-        alternatives = entry.result.settings.alternatives
-        if len(set(alternatives)) == 1:
+        sides = {name: e.alternative for name, e in entry.effects.items() if e.is_tested}
+        if len(alternatives := set(sides.values())) < 2:
             return None
-        sides = dict(zip(entry.effects, alternatives, strict=False))  # targets come last
         clauses = []
         for side, direction in _DIRECTIONS.items():
             if names := [name for name in sides if sides[name] == side]:
@@ -84,7 +84,7 @@ def findings(subject: Subject) -> list[Text]:
     """What was found, and what the corrected intervals guarantee."""
 
     def listed(entry: Entry) -> str | None:
-        if entry.result.settings.condition != "listed":
+        if all(family.listed is None for family in entry.families):
             return None
         return f"The listed effects are the tested ones that have {subject.title.lower()} figures."
 

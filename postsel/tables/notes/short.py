@@ -1,24 +1,21 @@
 """The default notes: the few sentences that an author would write."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from enum import Enum, auto
+from functools import partial
 
 from postsel.errors import plural
-from postsel.inference.settings import Settings
+from postsel.inference.report import event_words
 from postsel.tables.collection import sidedness
-from postsel.tables.entries import Entry
+from postsel.tables.entries import Entry, Name, group_by
 from postsel.tables.markup import Text, join, phrase
 from postsel.tables.notes import words
 from postsel.tables.notes.subject import Subject
 from postsel.tables.numbers import format_coverage, format_percent
+from postsel.tables.placement import positions
 
-_EVENTS = {
-    "equal": "which effects are significant",
-    "superset": "that at least these effects, taken as fixed, are significant",
-    "individual": "that the effect is significant",
-    "listed": "that the effects shown, taken as fixed, are significant",
-}
+_MOST_NULLS = 4  # that are stated one by one
 
 
 class Brevity(Enum):
@@ -29,7 +26,7 @@ class Brevity(Enum):
     WITHOUT_DRAWS = auto()
 
 
-def _either(subject: Subject, describe: Callable[[Entry], str | None]) -> Text:
+def _either(subject: Subject, describe: Callable[[Entry], Text | None]) -> Text:
     """A setting's values, each with its results; "" if there are none."""
     variants = subject.variants(describe)
     return join(" or ", variants) if variants else ""
@@ -41,61 +38,63 @@ def _sentence(*parts: Text) -> Text:
 
 def standard_errors(subject: Subject, counted: bool = True) -> Text:
     """The kind of standard errors, if known. Clusters are ``counted`` unless the table does it."""
-    return _either(subject, lambda entry: entry.covariance.worded(brief=True, counted=counted))
+    return _either(
+        subject,
+        lambda entry: entry.selection.effects.covariance.worded(brief=True, counted=counted),
+    )
 
 
 def is_adjective(subject: Subject) -> bool:
-    """Whether the one kind of standard errors can stand before them, as "robust" can."""
-    estimators = {each for entry in subject.entries for each in entry.covariance.estimators}
-    names = {(each.names, each.lags) for each in estimators}
-    plain = all(each.kinds in (("robust",), ("classical",), ("kernel",)) for each in estimators)
-    return plain and len(names) == 1 and all(e.covariance.estimators for e in subject.entries)
+    """Whether there is one kind of standard errors, which can stand before them as "robust" can."""
+    first, *others = {entry.selection.effects.covariance.estimators for entry in subject.entries}
+    plain = all(each.kinds in (("robust",), ("classical",), ("kernel",)) for each in first)
+    return plain and not others and len({(each.names, each.lags) for each in first}) == 1
 
 
 def independence(subject: Subject) -> list[Text]:
     """That standard errors were given without a covariance, which is an assumption."""
 
     def sentence(entry: Entry) -> str | None:
-        assumed = entry.covariance.assumed_independent
+        assumed = entry.selection.effects.covariance.assumed_independent
         return "Estimates are taken as independent." if assumed and len(entry.effects) > 1 else None
 
     return subject.by_result(sentence)
 
 
 def _level(entry: Entry) -> str | None:
-    settings = entry.result.settings
+    settings = entry.settings
     rate = format_percent(settings.level)
     if not settings.uses_level:
         return None
     if settings.controls == "false discovery rate":
         return f"at a false discovery rate of {rate}"
-    # The share of false discoveries that this rule tolerates is stated nowhere else.
-    return f"at the {rate} level" + f" ({settings.controls})" * (
-        settings.method == "lehmann-romano"
-    )
+    if settings.method == "lehmann-romano":
+        # The share of false discoveries that this rule tolerates is stated nowhere else.
+        return f"at the {rate} level ({settings.controls})"
+    return f"at the {rate} level"
 
 
-def _draws(settings: Settings) -> str | None:
-    if settings.bootstrap is None:
+def _draws(entry: Entry) -> str | None:
+    draws = entry.selection.draws
+    if draws is None or entry.settings.reps is None:
         return None
-    scheme = settings.bootstrap.split(", ")[0]
-    if scheme.endswith(" draws"):
-        text = f"{settings.reps:,} {scheme}"
+    if draws.scheme == "user" or (draws.scheme == "gaussian" and not draws.student):
+        text = f"{draws.reps:,} {draws.title}"
     else:
-        text = f"{scheme}, {'all ' * (settings.seed is None)}{settings.reps:,} draws"
-    return text if settings.seed is None else f"{text}, seed {settings.seed}"
+        text = f"{draws.title}, {'all ' if draws.enumerated else ''}{draws.reps:,} draws"
+    return text if draws.seed is None else f"{text}, seed {draws.seed}"
 
 
 def _scope(entry: Entry) -> str | None:
-    if entry.result.settings.method == "none":
+    if entry.settings.method == "none":
         return None
-    if entry.n_families > 1:
+    if len(entry.families) > 1:
         return "within each family"
-    return f"for {plural(len(entry.result.selected), 'effect')}"
+    return f"for {plural(entry.n_tested, 'effect')}"
 
 
 def _adjustment(entry: Entry) -> str:
-    settings = entry.result.settings
+    settings = entry.settings
     special = {
         "none": "no adjustment",
         "wald": "the joint Wald statistic",
@@ -104,29 +103,37 @@ def _adjustment(entry: Entry) -> str:
     return special.get(settings.method, f"the {settings.rule} adjustment")
 
 
-def test(subject: Subject, brevity: Brevity) -> Text:
-    """The rule, with its sides, level, family and draws."""
+def test(subject: Subject, brevity: Brevity) -> list[Text]:
+    """The rule, with its sides, level, family and draws; by family, if they differ."""
+    tests = subject.tests
+    if any(len(entry.tests) > 1 for entry in subject.entries):
+        return tests.by_result(lambda each: _test(replace(tests, entries=[each]), brevity))
+    return [_test(tests, brevity)] if tests.entries else []
+
+
+def _test(subject: Subject, brevity: Brevity) -> Text:
     entries, level = subject.entries, _either(subject, _level)
-    if all(words.is_joint_test(entry.result.settings) for entry in entries):
+    if all(words.is_joint_test(entry.settings) for entry in entries):
 
         def tested(entry: Entry) -> str:
-            size = plural(len(entry.result.selected), "effect")
-            return "each family" if entry.n_families > 1 else size
+            size = plural(entry.n_tested, "effect")
+            return "each family" if len(entry.families) > 1 else size
 
         return _sentence("The joint test is a Wald test of", _either(subject, tested), level)
 
     def sides(entry: Entry) -> str:
-        return sidedness(entry.result.settings).replace("mixed alternatives", "one- or two-sided")
+        own = {effect.alternative for effect in entry.effects.values() if effect.is_tested}
+        return sidedness(own) if len(own) == 1 else "one- or two-sided"
 
-    rules = {entry.result.settings.rule for entry in entries}
+    rules = {entry.settings.rule for entry in entries}
     named = len(rules) > 1 and all(map(subject.names_rule, entries))
     adjustment = "each rule's adjustment" if named else _either(subject, _adjustment)
-    schemes = subject.by_result(lambda entry: _draws(entry.result.settings))
+    schemes = subject.by_result(lambda entry: _draws(entry))
     draws = phrase("(", join("; ", schemes), ")") if schemes else ""
     if brevity is not Brevity.USUAL:
-        settings = entries[0].result.settings
+        settings = entries[0].settings
         tests = "t-tests" if settings.method == "none" else f"{settings.rule} tests"
-        scope = "by family" * (entries[0].n_families > 1)
+        scope = "by family" if len(entries[0].families) > 1 else ""
         draws = draws if brevity is Brevity.TERSE else ""
         return _sentence(words.capitalized(sides(entries[0])), tests, scope, level, draws)
     return _sentence(
@@ -138,15 +145,36 @@ def test(subject: Subject, brevity: Brevity) -> Text:
     )
 
 
-def _event(entry: Entry) -> str:
-    settings, nothing = entry.result.settings, words.nothing_significant(entry)
-    if nothing and settings.condition != "equal":
-        return f"no event, as {nothing}"
-    if nothing:
-        return f"that {nothing}"
-    if words.is_joint_test(settings) and entry.n_families < 2:
-        return "that the joint test rejects"
-    return _EVENTS[settings.condition]
+def _given(test: Entry) -> str:
+    """The event of families that are tested alike."""
+    family, nothing = test.families[0], words.nothing_significant(test)
+    if family.top is None:
+        if nothing:
+            return f"that {nothing}" if family.condition.exactly else f"no event, as {nothing}"
+        if words.is_joint_test(test.settings) and len(test.families) < 2:
+            return "that the joint test rejects"
+    return event_words(test.settings)[1]
+
+
+def _event(subject: Subject, entry: Entry) -> Text:
+    """All that a result's corrected figures are conditioned on."""
+    if len(entry.tests) < 2:
+        return _given(entry) if entry.tests else "no event, as nothing is tested"
+    tests = replace(subject, entries=entry.tests)
+    # A family that reports nothing still binds the others, if its event says which are significant.
+    binding = [
+        test
+        for test in entry.tests
+        if test.reported
+        or test.families[0].condition.exactly
+        or (test.families[0].condition.shared and test.families[0].top)
+    ]
+    events = group_by(binding, _given)
+    return (
+        join(" and ", (tests.attributed(*pair) for pair in events.items()))
+        if events
+        else "no event"
+    )
 
 
 def guarantee(subject: Subject, terse: bool) -> list[Text]:
@@ -166,37 +194,71 @@ def guarantee(subject: Subject, terse: bool) -> list[Text]:
 
 def _promise(subject: Subject, terse: bool) -> Text:
     options, title = subject.intervals, subject.title
-    coverage = format_coverage(options.alpha)
-    uncorrected = "estimates are not corrected for selection"
-    if options.kind == "simultaneous":
-        return f"Simultaneous {coverage} intervals cover all effects at once; {uncorrected}."
-    if options.kind == "fcr":
-        return (
-            f"FCR-adjusted intervals miss {format_percent(options.alpha)} of significant effects "
-            f"on average, at most, if the estimates are independent; {uncorrected}."
+    if options.promise:
+        return phrase(
+            options.promise, *(phrase(" They use the ", p, ".") for p in subject.variants(_pivot))
         )
 
     def adjustment(entry: Entry) -> str | None:
         if not options.joint or len(entry.reported) < 2:
             return None
-        separate = entry.result.settings.condition == "individual"
-        return "Bonferroni-adjusted, but not jointly," if separate else "jointly"
+        if all(family.condition.shared for family in entry.families):
+            return "jointly"
+        if len(entry.families) == 1 and entry.families[0].condition.on_the_set:
+            return "jointly"
+        return "Bonferroni-adjusted, but not jointly,"
 
-    shortest = "shortest" * (options.shape == "shortest")
-    intervals = join(" ", [shortest, coverage, "intervals"])
-    name = "Student pivot" if terse else words.STUDENT_PIVOT
-    student = _either(subject, lambda entry: name * entry.result.settings.small_sample)
-    pivot = student and phrase("(", student, ")")
-    event, joint = _either(subject, _event), _either(subject, adjustment)
-    if options.kind == "hybrid":
-        return _sentence(
-            f"{title} figures also condition on a simultaneous band; their",
-            intervals,
-            f"are{' jointly' * options.joint} valid on average over the test's outcomes,",
-            "not given this one",
-        )
+    named = _either(subject, _pivot)
+    pivot = named and phrase("(", named, ")")
+    event, joint = _either(subject, partial(_event, subject)), _either(subject, adjustment)
+    shortest = "shortest" if options.shape == "shortest" else ""
     if terse:
         figures = f"{title} estimates and shortest intervals" if shortest else f"{title} figures"
         return _sentence(figures, pivot, "are", joint, "valid given", event)
+    intervals = join(" ", [shortest, format_coverage(options.alpha), "intervals"])
     unbiased = "are median-unbiased, and their"
     return _sentence(f"{title} estimates", pivot, unbiased, intervals, joint, "valid, given", event)
+
+
+def _pivot(entry: Entry) -> str | None:
+    return entry.selection.pivot.title if entry.intervals.given_event else None
+
+
+def untested(subject: Subject) -> list[Text]:
+    """The families that were neither tested nor corrected."""
+
+    def sentence(entry: Entry) -> Text | None:
+        if entry.n_tested == entry.selection.effects.n_tested:
+            return None
+        if not entry.families:
+            return "Nothing is tested, so nothing is adjusted or corrected."
+        families: dict[Hashable, dict[Name, None]] = {}
+        for name, position in positions(entry).items():
+            if not entry.effects[name].is_tested and not entry.effects[name].is_target:
+                families.setdefault(position.family, {})[position.fit or position.row] = None
+        # A family of one may have no title in the table.
+        names = [next(iter(own)) if len(own) == 1 else (title,) for title, own in families.items()]
+        why = ": not tested, so neither adjusted nor corrected."
+        return phrase(join("; ", map(subject.effect, names)), why)
+
+    return subject.by_result(sentence)
+
+
+def nulls(subject: Subject) -> list[Text]:
+    """The values that the p-values are against, unless all are zero."""
+
+    def sentence(entry: Entry) -> Text | None:
+        values: dict[float, list[Name]] = {}
+        for name, effect in entry.effects.items():
+            values.setdefault(effect.null, []).append(name)
+        if not any(values):
+            return None
+        if len(values) == 1:
+            return f"Tests and p-values are against {next(iter(values)):.12g}, not zero."
+        if len(values) > _MOST_NULLS:
+            return f"Tests and p-values are against values from {min(values):g} to {max(values):g}."
+        clauses = [phrase(f"{x:.12g} for ", subject.effects(own)) for x, own in values.items() if x]
+        rest = ", and otherwise zero." if 0 in values else "."
+        return phrase("Tests and p-values are against ", join(", ", clauses), rest)
+
+    return subject.by_result(sentence)

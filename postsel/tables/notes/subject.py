@@ -1,12 +1,13 @@
 """The results that a table's notes are about, and how a note tells them apart."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from postsel.inference.intervals import IntervalOptions
 from postsel.tables.entries import Entry, Name, group_by
 from postsel.tables.markup import Phrase, Text, join, phrase
 from postsel.tables.numbers import DIGITS, Scale
-from postsel.tables.options import IntervalOptions, Labels
+from postsel.tables.options import Labels
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,18 @@ class Subject:
 
         return cls(entries, intervals, labels, intervals.title, scale)
 
+    @property
+    def tests(self) -> "Subject":
+        """The same, with a result's families told apart where they are tested differently."""
+        if len(self.entries) == 1 or all(len(entry.tests) < 2 for entry in self.entries):
+            return replace(self, entries=[test for entry in self.entries for test in entry.tests])
+        tests = [
+            replace(test, label=(*entry.label, "" if test is entry else test.label[0]))
+            for entry in self.entries
+            for test in entry.tests
+        ]
+        return replace(self, entries=tests)
+
     def by_result(self, sentence: Callable[[Entry], Text | None]) -> list[Text]:
         """Each distinct sentence once, naming the results it is true of unless that is all."""
         groups = group_by(self.entries, sentence)
@@ -46,17 +59,17 @@ class Subject:
             if text is not None
         ]
 
-    def attributed(self, value: str, group: list[Entry]) -> Text:
+    def attributed(self, value: Text, group: list[Entry]) -> Text:
         """A setting, followed by the results that have it unless that is all or is evident."""
         if len(group) == len(self.entries):
             return value
         name = self.name(group)
-        if str(name).lower() == value.lower():
+        if str(name).lower() == str(value).lower():
             return value
-        before, after = (" [", "]") if value.endswith(")") else (" (", ")")
+        before, after = (" [", "]") if str(value).endswith(")") else (" (", ")")
         return phrase(value, before, name, after)
 
-    def variants(self, describe: Callable[[Entry], str | None]) -> list[Text]:
+    def variants(self, describe: Callable[[Entry], Text | None]) -> list[Text]:
         """Each value of a setting, with the results that have it."""
         groups = group_by(self.entries, describe)
         return [self.attributed(value, group) for value, group in groups.items() if value]
@@ -72,7 +85,7 @@ class Subject:
 
     def names_rule(self, entry: Entry) -> bool:
         """Whether a result's label, such as "Holm" or "Holm (2)", says which rule it ran."""
-        return str(self.labels(entry.label[-1])).split(" (")[0] == entry.result.settings.rule
+        return f"{self.labels(entry.label[-1])} (".startswith(f"{entry.settings.rule} (")
 
     def effects(self, names: Sequence[Name], most: int = 2) -> Text:
         """The names of a few effects, or the number of more."""

@@ -1,8 +1,10 @@
 """The phrases and marks that tables and their notes share."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterable
 
+from postsel.effects.naming import parts
 from postsel.inference.named import Inference
+from postsel.inference.report import event_words
 from postsel.inference.settings import Settings
 from postsel.tables.collection import sidedness
 from postsel.tables.content import DAGGER
@@ -10,20 +12,12 @@ from postsel.tables.entries import TARGETS, Effect, Entry, Status
 from postsel.tables.markup import phrase
 from postsel.tables.numbers import Figure
 
-EVENTS = {
-    "equal": "the significant set is exactly as observed",
-    "superset": "the significant set contains the one observed",
-    "individual": "the effect at hand is significant",
-    "listed": "the listed effects are significant",
-}
-STUDENT_PIVOT = "small-sample Student pivot"
 NOT_SIGNIFICANT, NOT_REPORTED = Figure("-"), Figure("n.r.")
 UNTESTED = phrase(DAGGER, "Not tested.")
 SHARPENED = "sharpened q-value"
 Q_VALUE = f"q is the {SHARPENED}."
 DASH = "A dash means not significant."
 OMITTED = "Insignificant effects are omitted."
-UNREPORTED = f"{NOT_REPORTED.text}: significant, but not listed for reporting."
 
 
 def capitalized(text: str) -> str:
@@ -33,7 +27,23 @@ def capitalized(text: str) -> str:
 
 def absence_mark(effect: Effect) -> Figure:
     """What stands in for the corrected figures of an effect that has none."""
-    return NOT_SIGNIFICANT if effect.status is Status.INSIGNIFICANT else NOT_REPORTED
+    marks = {Status.INSIGNIFICANT: NOT_SIGNIFICANT, Status.SIGNIFICANT: NOT_REPORTED}
+    return marks.get(effect.status, Figure(""))
+
+
+def unreported(entries: Iterable[Entry]) -> list[str]:
+    """Why some significant effects have no corrected figures, if that is so."""
+    reasons: dict[str, None] = {}
+    for entry in entries:
+        effects = list(entry.effects.values())
+        for family in entry.families:
+            own = (effects[i] for i in family.members)
+            if any(e.status is Status.SIGNIFICANT and not e.corrected for e in own):
+                if family.listed is not None:
+                    reasons["listed for reporting"] = None
+                if top := family.top:
+                    reasons[f"among {top}" if top.count > 1 else str(top)] = None
+    return [f"{NOT_REPORTED.text}: significant, but not {' or '.join(reasons)}."] if reasons else []
 
 
 def family_title(effect: Effect) -> Hashable:
@@ -46,9 +56,25 @@ def is_joint_test(settings: Settings) -> bool:
     return settings.method == "wald"
 
 
+def for_each_test(entry: Entry, describe: Callable[[Settings], str]) -> str:
+    """A setting, with the families that have each value if they differ."""
+    found: dict[str, list[str]] = {}
+    for test in entry.tests:
+        found.setdefault(describe(test.settings), []).extend(map(str, parts(test.label[0])))
+    if len(found) < 2:
+        return next(iter(found), "")
+    return "; ".join(f"{', '.join(titles)}: {value}" for value, titles in found.items())
+
+
+def describe_event(settings: Settings) -> str:
+    """What the corrected figures are conditioned on."""
+    return event_words(settings)[0]
+
+
 def describe_test(settings: Settings) -> str:
     """The rule and its sides."""
-    return settings.rule if is_joint_test(settings) else f"{settings.rule}, {sidedness(settings)}"
+    sides = sidedness(settings.alternatives)
+    return settings.rule if is_joint_test(settings) else f"{settings.rule}, {sides}"
 
 
 def describe_level(settings: Settings) -> str:
@@ -84,8 +110,8 @@ def describe_nobs(result: Inference) -> str | None:
 
 def nothing_significant(entry: Entry) -> str | None:
     """That the test found nothing, if so. It says nothing of the targets."""
-    if entry.count(Status.SIGNIFICANT):
+    if entry.count(Status.SIGNIFICANT) or not entry.families:
         return None
-    if is_joint_test(entry.result.settings):
+    if is_joint_test(entry.settings):
         return "the joint test does not reject"
-    return f"no {'tested ' * bool(entry.count(Status.UNTESTED))}effect is significant"
+    return f"no {'tested effect' if entry.count(Status.UNTESTED) else 'effect'} is significant"

@@ -5,22 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 from postsel.errors import Argument, Message
+from postsel.inference.intervals import IntervalOptions
 from postsel.inference.named import Inference
 from postsel.tables.collection import check_result
 from postsel.tables.content import Content
-from postsel.tables.entries import Entry, Name, Status, read_entry, sort_order
+from postsel.tables.entries import Entry, Name, read_entry, sort_order
 from postsel.tables.formats.latex_page import Page, smallest_size
 from postsel.tables.markup import Latex, Text, join, phrase
 from postsel.tables.notes import check_auto_notes, short, with_notes, words
 from postsel.tables.notes.subject import Subject
-from postsel.tables.options import (
-    IntervalOptions,
-    Labels,
-    Relabelling,
-    Wording,
-    annotate,
-    stub_headings,
-)
+from postsel.tables.options import Labels, Relabelling, Wording, annotate, stub_headings
 from postsel.tables.placement import Position, by_specification, in_shared_families, positions
 from postsel.tables.presentation import presentation_of, presented
 from postsel.tables.regression.cells import ALL_LINES, CORRECTED, LINES, CellStyle, check_subset
@@ -121,7 +115,7 @@ def regression_table(
     -------
     Table
     """
-    intervals = IntervalOptions.checked(alpha, joint, None, kind, band_alpha, shape)
+    intervals = IntervalOptions.checked(alpha, joint, kind, band_alpha, shape)
     length, shown = check_auto_notes(auto_notes), presentation_of(result)
     entries, where = _read(result, specifications, intervals)
     effects = [effect for entry in entries for effect in entry.effects.values()]
@@ -282,8 +276,4 @@ def _marks(subject: Subject, grid: Grid) -> list[Text]:
         marks.append(words.UNTESTED)
     if grid.significant_only and len(significant(grid.items)) < len(grid.items):
         marks.append("Rows and columns without a significant effect are omitted.")
-    if subject.corrected and any(
-        e.status is Status.SIGNIFICANT and not e.corrected for e in effects
-    ):
-        marks.append(words.UNREPORTED)
-    return marks
+    return [*marks, *words.unreported(subject.entries)] if subject.corrected else marks

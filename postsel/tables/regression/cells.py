@@ -7,12 +7,12 @@ from typing import Any
 
 from postsel.effects.naming import as_list
 from postsel.errors import Argument, Message, suggest
+from postsel.inference.intervals import IntervalOptions
 from postsel.inference.settings import Settings
 from postsel.tables.content import Cell
 from postsel.tables.entries import Effect, Name, Status
 from postsel.tables.notes import words
 from postsel.tables.numbers import Figure, Line, Scale, format_coverage, format_pvalue
-from postsel.tables.options import IntervalOptions
 from postsel.util.checks import check_choice, check_flag, check_rate
 
 LINES = ("estimate", "se", "p", "corrected", "interval")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from postsel.effects.naming import as_mapping
 from postsel.tables.collection import nested_order
-from postsel.tables.entries import TARGETS, Effect, Entry, Name, Status
+from postsel.tables.entries import TARGETS, Effect, Entry, Name
 from postsel.tables.numbers import Scale, suitable_digits
 from postsel.tables.placement import Position, shared_scales
 from postsel.tables.regression.cells import by_fit
@@ -99,7 +99,7 @@ def _given(digits: object, fits: Sequence[Name]) -> dict[Name, int]:
 
 def significant(items: Sequence[Item]) -> Sequence[Item]:
     """Without the fits and the coefficients that are nowhere significant, unless that is all."""
-    kept = [item for item in items if item.effect.status is not Status.INSIGNIFICANT]
+    kept = [item for item in items if item.effect.is_notable]
     fits, rows = {item.fit.under(None) for item in kept}, {item.row for item in kept}
     # A specification stays beside the others, though its own coefficient is never significant.
     lacking = {i.fit.specification for i in items}

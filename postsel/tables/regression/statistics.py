@@ -58,7 +58,7 @@ def statistics(
     for item in items:
         fits.setdefault(item.fit, []).append(item)
     found = _joint_pvalues(items, style) if style.shows_joint_test else {}
-    for kind in (_sample, _Groups(fits, style.one_line, labels).figures, _first_stages):
+    for kind in (_sample, _Groups(fits, style.one_line).figures, _first_stages):
         for key, own in fits.items():
             for statistic, line in kind(own, chosen, labels):
                 found.setdefault(statistic, {})[key] = line
@@ -104,7 +104,7 @@ def where_zero(control: Control, labels: Labels) -> Text:
 class _Groups:
     """The outcome's mean and standard deviation in each arm, and in the comparison group."""
 
-    def __init__(self, fits: Mapping[Key, list[Item]], paired: bool, labels: Labels) -> None:
+    def __init__(self, fits: Mapping[Key, list[Item]], paired: bool) -> None:
         self._paired = paired
         self._several_arms = any(len(_arms(own)) > 1 for own in fits.values())
 
