@@ -21,6 +21,7 @@ _HOMES = {
     "StepUp": "rules.custom",
     "Table": "tables.table",
     "fund_alphas": "funds",
+    "load": "model",
     "plot_corrections": "plots.corrections",
     "plot_effects": "plots.forest",
     "plot_event_study": "plots.event_study",
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from postsel.funds import fund_alphas as fund_alphas
     from postsel.inference.settings import Settings as Settings
     from postsel.model import PostSelection as PostSelection
+    from postsel.model import load as load
     from postsel.plots.corrections import plot_corrections as plot_corrections
     from postsel.plots.event_study import plot_event_study as plot_event_study
     from postsel.plots.forest import plot_effects as plot_effects

@@ -1,5 +1,6 @@
 """The entry point: a family of effects, and the test that selects among them."""
 
+import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Self, TypeAlias
 
@@ -80,8 +81,9 @@ class PostSelection(NamedEffects):
     labels : mapping or sequence, optional
         Display names, by effect name or in order.
     control : Series, str or dict, optional
-        The control group, whose mean tables print: a Boolean Series aligned as ``groups`` is, a
-        condition such as ``"offered == 0"``, or a dict of these by fit label.
+        The control group, whose mean tables print: a Boolean Series aligned by index, a condition
+        such as ``"offered == 0"``, or a dict of these by fit label. By default it is found only
+        where the design makes it evident.
 
     Notes
     -----
@@ -320,6 +322,31 @@ class PostSelection(NamedEffects):
             _ = selection.supports
         results.model = self
         return results
+
+
+def load(path: str | os.PathLike[str]) -> PostSelectionResults:
+    """Open a result that `PostSelectionResults.save` or ``postsel run --save`` wrote.
+
+    It needs neither the data nor new draws, and runs no code from the file.
+
+    Parameters
+    ----------
+    path : str or path-like
+
+    Returns
+    -------
+    PostSelectionResults
+        With every figure, table and plot, at any ``alpha`` and ``kind``. Its ``model`` has the
+        estimates and their covariance, like one from `PostSelection.from_estimates`.
+    """
+    from postsel.storage import read_result
+
+    effects, options, draws, presentation = read_result(path)
+    results = PostSelectionResults(Selection.of(effects, options, draws))
+    results.model, results.presentation = PostSelection.__new__(PostSelection), presentation
+    results.model._adopt(effects)
+    warn_of(cautions_of(results), effects.names)
+    return results
 
 
 def _check_null(options: FitOptions, bootstrap: str | Permutation) -> None:

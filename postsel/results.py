@@ -1,6 +1,9 @@
 """What `PostSelection.fit` returns: the inference, with its tables and plots."""
 
+import os
 from collections.abc import Hashable
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
@@ -36,6 +39,30 @@ class PostSelectionResults(Inference):
     presentation: Presentation = Presentation()
 
     summary = summary
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Save the result, for `postsel.load` or ``postsel table``.
+
+        The file holds the estimates, their covariance, the draws and the wording of a plan, and no
+        row of data. Every later release opens it. It is written whole or not at all.
+
+        Parameters
+        ----------
+        path : str or path-like
+            By convention it ends in ``.postsel``. To save a table, use `Table.save`.
+        """
+        from postsel.storage import Saved, write_result
+
+        if Path(path).suffix.lower() in (".tex", ".docx", ".xlsx", ".html", ".md", ".csv", ".txt"):
+            raise ValueError(
+                f"save() stores the result itself, so {path} would not be a table. End its name "
+                "in .postsel, or save a table: postsel.regression_table(res).save(path)."
+            )
+        selection = self._selection
+        # Without the data, cluster_diagnostics() could not work out later what fit() skipped.
+        exact = self.model._effects.assessed(exact=True)
+        effects = replace(selection.effects, reliability=exact.reliability)
+        write_result(Saved(effects, selection.options, selection.draws, self.presentation), path)
 
     @presented
     def plot(self, alpha: float = 0.05, joint: bool = False, **options: Any) -> "Figure":

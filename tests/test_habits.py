@@ -37,3 +37,21 @@ def test_a_confidence_level_in_place_of_an_error_rate_warns_at_the_users_line(ca
     with pytest.warns(PostSelectionWarning, match=r"=0\.05\.") as seen:
         call()
     assert seen[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    ("name", "pointer"),
+    [
+        ("bse", "no standard error.*model.bse"),
+        ("tvalues", "unconditional_frame"),
+        ("cov_params", "model.cov"),
+        ("t_test", "null="),
+        ("wald_test", r"fit\('wald'\)"),
+        ("summary2", "summary_frame"),
+    ],
+)
+def test_attributes_of_other_results_get_a_pointer(name, pointer):
+    res = MODEL.fit()
+    assert not hasattr(res, name)
+    with pytest.raises(AttributeError, match=pointer):
+        getattr(res, name)

@@ -1,5 +1,6 @@
 """Benchmarks of a whole job under each rule and shape, beside its nearest plainer relative."""
 
+from dataclasses import replace
 from functools import partial
 
 from postsel import PostSelection
@@ -44,4 +45,15 @@ def million_draws():
     ]
 
 
-CASES = {"other-rules": other_rules, "million-draws": million_draws}
+def best_of_many():
+    plain = partial(job, family(3710, 400), "holm")
+    rows = []
+    for condition in ("equal", "individual"):
+        ranked = partial(plain, condition=condition, top=10)
+        case = f"m = 3,710, holm, {condition}, the best 10"
+        row = beside(case, ranked, "without top", partial(plain, condition=condition))
+        rows.append(replace(row, target="at most 2x", met=row.seconds <= 2 * row.baseline_seconds))
+    return rows
+
+
+CASES = {"best-of-many": best_of_many, "other-rules": other_rules, "million-draws": million_draws}

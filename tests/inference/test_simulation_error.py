@@ -1,5 +1,7 @@
 """The simulation error against the spread over seeds, and the draws that reps="auto" takes."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -85,3 +87,29 @@ def test_auto_warns_at_its_cap(monkeypatch):
     with pytest.warns(PostSelectionWarning, match="cap of 19,999 draws.*too close to the level"):
         res = model(1.96).fit("rw", reps="auto", rng=0)
     assert res.settings.reps == 19_999
+
+
+def test_the_student_pivots_error_is_the_spread_over_seeds():
+    family = model(3.4, 2.9, 1.0, df=25)
+    options = {"condition": "individual", "small_sample": True, "reps": 4000}
+    results = [family.fit("rw", rng=seed, **options) for seed in range(40)]
+    frames = [res.summary_frame(0.1).loc[[0, 1], COLUMNS] for res in results]
+    ratios = np.mean([r.simulation_error(0.1) for r in results[:3]], axis=0) / np.std(
+        frames, axis=0
+    )
+    assert np.all((ratios > 0.6) & (ratios < 1.6))
+
+
+@pytest.mark.parametrize("method", ["rw", "wy"])
+def test_every_seed_warns_where_seeds_disagree_on_what_is_significant(method):
+    def run(tvalue, seed):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            res = model(tvalue, *[0.0] * 7).fit(method, reps=1999, rng=seed)
+        warned = any("could change what is significant" in str(w.message) for w in caught)
+        assert warned == ("could change the significance" in " ".join(res.settings.cautions))
+        return res.selected[0], warned
+
+    selected, warned = np.transpose([run(2.65, seed) for seed in range(30)])
+    assert 0.2 < selected.mean() < 0.8 and warned.all()
+    assert not any(run(tvalue, seed)[1] for tvalue in (1.8, 4.5) for seed in range(5))

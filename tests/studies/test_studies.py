@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from postsel import PostSelection
-from tests.studies import events, interval_kinds, printed_tables
+from tests.studies import events, interval_kinds, printed_tables, selection
 
 
 def test_only_conditional_intervals_cover_a_significant_null_effect():
@@ -36,3 +36,16 @@ def test_ignoring_the_covariance_is_harmless_only_for_separate_thresholds():
     worst = printed_tables.study(20, cases, ["0.6"])["worst move"]
     assert worst.iloc[0] < 1e-6
     assert worst.iloc[1] > 1
+
+
+def test_only_corrected_intervals_cover_the_best_of_many_arms():
+    found = selection.best_arm(selection.ARMS["equal, at 5 s.e."], "individual", 300)
+    # A coverage of 0.95 has a standard error of 0.013 here.
+    assert found.coverage["uncorrected"] < 0.85
+    assert found.coverage[["conditional", "hybrid"]].between(0.915, 0.985).all()
+    assert found["median length"]["hybrid"] < 5.5
+
+
+def test_lags_are_covered_after_a_pre_test_of_the_leads():
+    found = selection.pretest(600, lag=2.5).loc["both"]
+    assert abs(found.coverage - 0.9) < 4 * (0.09 / found.intervals) ** 0.5 < 0.07

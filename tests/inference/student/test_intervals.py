@@ -7,11 +7,12 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 from postsel import PostSelection
 from postsel.inference.pivots.curved import CurvedPivot
 from tests.families import equicorrelation
+from tests.inference.student.test_pivot import by_quadrature, event_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::postsel.PostSelectionWarning")
 
@@ -112,3 +113,27 @@ def test_figures_are_computed_once_and_survive_pickling(monkeypatch):
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(res)).summary_frame(), frame)
     monkeypatch.delattr(CurvedPivot, "log_odds")
     pd.testing.assert_frame_equal(res.summary_frame(), frame)
+
+
+@pytest.mark.parametrize("tvalues", [[4.5, 3.0, 1.0], [-3.3, 0.2, 2.4]])
+def test_hybrid_intervals_invert_the_law_within_the_band(tvalues):
+    model = PostSelection.from_estimates(tvalues, equicorrelation(3, 0.5), df=8)
+    res, beta = model.fit(small_sample=True), 0.1 / 100
+    window, rate = stats.t.isf(beta / 6, 8), (0.1 - beta) / (1 - beta)
+    assert np.isinf(res.conf_int(0.1)).any(axis=None)
+    frame = res.summary_frame(0.1, kind="hybrid")
+    for row, own in enumerate(res.params.index):
+        for name, level in {"estimate": 0.5, "lower": 1 - rate / 2, "upper": rate / 2}.items():
+            figure = frame[f"hybrid_{name}"][own]
+            assert abs(figure - tvalues[own]) < window
+
+            def log_odds(mean, tvalue=tvalues[own], holds=event_of(res, row)):  # noqa: B008
+                def within(shift, scale):
+                    return (
+                        holds(shift, scale) & (abs(tvalue + shift - mean) <= window * scale)[:, 0]
+                    )
+
+                with np.errstate(divide="ignore"):
+                    return by_quadrature(within, tvalue, mean, 8)
+
+            assert log_odds(figure - 1e-3) > special.logit(level) > log_odds(figure + 1e-3)
