@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 __version__ = "0.2.0"
 
 _HOMES = {
+    "Influence": "adapters.influence",
     "Latex": "tables.markup",
     "Permutation": "bootstrap.permutation",
     "PostSelection": "model",
@@ -29,10 +30,13 @@ _HOMES = {
     "run": "analysis.running",
     "stack": "effects.stacked",
     "summary_col": "tables.comparison",
+    "sun_abraham": "adapters.sun_abraham",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from postsel.adapters.influence import Influence as Influence
+    from postsel.adapters.sun_abraham import sun_abraham as sun_abraham
     from postsel.analysis.running import run as run
     from postsel.bootstrap.permutation import Permutation as Permutation
     from postsel.effects.stacked import StackedEffects as StackedEffects

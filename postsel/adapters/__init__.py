@@ -1,15 +1,19 @@
-"""Turn results from statsmodels, linearmodels and pyfixest into one kind of record.
+"""Turn results from other libraries into one kind of record.
 
 Results are recognised by the module of their class, so no library is imported to ask.
 """
 
+import copy
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, ValuesView
 from typing import Any
 
 import pandas as pd
 
+from postsel.adapters.csdid_fits import open_csdid
+from postsel.adapters.doubleml_fits import open_doubleml
 from postsel.adapters.generic import ReportedFit
+from postsel.adapters.influence import Influence
 from postsel.adapters.linearmodels_iv import open_iv
 from postsel.adapters.linearmodels_panel import open_panel
 from postsel.adapters.linearmodels_system import open_system
@@ -26,6 +30,8 @@ _ADAPTERS: dict[str, Callable[[Any], Adapter | list[Adapter]]] = {
     "linearmodels.iv.": open_iv,
     "linearmodels.system.": open_system,
     "pyfixest.": open_pyfixest,
+    "doubleml.": open_doubleml,
+    "csdid.": open_csdid,
 }
 
 
@@ -50,6 +56,8 @@ def open_fits(results: Any) -> list[Adapter]:
 
 
 def _open(result: Any) -> list[Adapter]:
+    if isinstance(result, Influence):  # the user's own, whose label must stay as it is
+        return [copy.copy(result)]
     if isinstance(result, Adapter):  # the command's own regressions
         return [result]
     module = type(result).__module__

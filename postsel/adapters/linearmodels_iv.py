@@ -28,8 +28,9 @@ from postsel.adapters.record import (
     root_weights,
 )
 from postsel.adapters.rows import Rows
+from postsel.regression.absorb import Absorbed
 from postsel.regression.instruments import Instrumented
-from postsel.regression.least_squares import Absorbed, LeastSquares, Moments, Scores, decompose
+from postsel.regression.least_squares import LeastSquares, Moments, Scores, decompose
 from postsel.util.arrays import Floats, Ints
 
 _MODELS = ("IV2SLS", "IVLIML", "IVGMM", "IVGMMCUE", "_OLS", "AbsorbingLS")

@@ -27,7 +27,8 @@ from postsel.adapters.record import (
     root_weights,
 )
 from postsel.adapters.rows import Rows
-from postsel.regression.least_squares import Absorbed, LeastSquares, Moments, Scores
+from postsel.regression.absorb import Absorbed
+from postsel.regression.least_squares import LeastSquares, Moments, Scores
 from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints
 

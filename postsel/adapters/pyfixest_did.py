@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from postsel.adapters.grouping import Grouping, cluster_terms
 from postsel.adapters.pyfixest_fits import FixestFit
 from postsel.adapters.record import CovarianceType, Untransformed, as_reported
 from postsel.errors import Message, warn
+from postsel.regression.absorb import Absorbed
 from postsel.regression.least_squares import LeastSquares, Moments
-from postsel.regression.sums import nests, sum_within
+from postsel.regression.sums import dummies, nests, sum_within
 from postsel.util.arrays import Floats, Ints, Mask
 
 # pyfixest finds fixed effects iteratively, to about six digits.
@@ -30,24 +30,21 @@ _CORRECTED = "CRV1 (GMM)"
 
 @dataclass(frozen=True, eq=False)
 class _FirstStage:
-    """A regression on the untreated rows. Its design has all rows, and is weighted."""
+    """A regression on the untreated rows, whose ``terms`` have all rows."""
 
-    design: Any
+    terms: Absorbed
     untreated: Mask
-
-    @cached_property
-    def _solver(self) -> tuple[Any, Any]:
-        fitted = self.design[self.untreated]
-        scale = sparse.diags(1 / np.sqrt(np.ravel(fitted.multiply(fitted).sum(axis=0))))
-        gram = (fitted @ scale).T @ (fitted @ scale)
-        # The dummies are collinear; the ridge picks one solution, and any gives the same fit.
-        ridged = sparse.csc_matrix(gram + 1e-11 * sparse.identity(gram.shape[0]))
-        return self.design @ scale, splu(ridged, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
 
     def project(self, values: Floats) -> Floats:
         """``X (X0'X0)^+ X' values``, where ``X0`` holds the untreated rows of ``X``."""
-        design, factor = self._solver
-        return np.asarray(design @ factor.solve(design.T @ values))
+        solver, whole = self.terms.take(np.flatnonzero(self.untreated)).solver, self.terms.solver
+        # That solver's columns have unit length over the untreated rows.
+        first, rest = (
+            part.multiply(1 / np.sqrt(part.multiply(part).T @ self.untreated.astype(float)))
+            for part in (whole.first, whole.rest)
+        )
+        on_first, on_rest = solver.solve(first.T @ values, rest.T @ values)
+        return np.asarray(first @ on_first + rest @ on_rest)
 
 
 class TwoStageFit(FixestFit):
@@ -134,22 +131,21 @@ class TwoStageFit(FixestFit):
         allowed = _TOLERANCE * np.linalg.norm(residuals)
         # did2s converts its treatment to a boolean.
         for _, treated in self._data.select_dtypes(bool).items():
-            untreated, terms = ~treated.to_numpy(bool), []
-            for term in self._candidate_terms(untreated, residuals * untreated):
-                terms.append(term)
-                first = _FirstStage(sparse.hstack(terms, format="csr"), untreated)
+            untreated = ~treated.to_numpy(bool)
+            for terms in self._candidate_terms(untreated, residuals * untreated):
+                first = _FirstStage(terms, untreated)
                 fitted = first.project(outcome * untreated)
                 if np.linalg.norm(outcome - fitted - residuals) <= allowed:
                     return first
         return None
 
-    def _candidate_terms(self, untreated: Mask, residuals: Floats) -> Iterator[Any]:
-        """Sets of dummies, then numeric columns, to which the residuals are orthogonal."""
-        n, root_weights = len(residuals), self._root_weights
+    def _candidate_terms(self, untreated: Mask, residuals: Floats) -> Iterator[Absorbed]:
+        """Ever more sets of dummies, then numeric columns, orthogonal to the residuals."""
+        root_weights = self._root_weights
         # By chance alone, a column's product with the residuals is about as large as each of them.
         chance = np.sqrt(residuals @ residuals / max(untreated.sum(), 1))
 
-        def orthogonal(term: Any) -> bool:
+        def orthogonal(term: sparse.csr_array) -> bool:
             sizes = term.multiply(term).T @ untreated.astype(float)
             if sizes.min() == 0:
                 return False
@@ -157,16 +153,19 @@ class TwoStageFit(FixestFit):
 
         effects: list[Ints] = []
         for grouping in self._groupings:
-            dummies = sparse.csr_matrix((root_weights, (np.arange(n), grouping.codes)))
-            if orthogonal(dummies) and not any(nests(e, grouping.codes) for e in effects):
+            term = dummies(grouping.codes, grouping.count, root_weights)
+            if orthogonal(term) and not any(nests(e, grouping.codes) for e in effects):
                 effects.append(grouping.codes)
-                yield dummies
+                yield Absorbed(tuple(effects), root_weights)
+        slopes = []
         for grouping in self._groupings if effects else ():
             column = self._data[grouping.name]
             if pd.api.types.is_numeric_dtype(column) and np.isfinite(column).all():
                 values = column.to_numpy(float)
-                term = sparse.csr_matrix(
-                    ((values - values[untreated].mean()) * root_weights)[:, None]
-                )
-                if not any(nests(e, grouping.codes) for e in effects) and orthogonal(term):
-                    yield term
+                centred = ((values - values[untreated].mean()) * root_weights)[:, None]
+                within = not any(nests(e, grouping.codes) for e in effects)
+                if within and orthogonal(sparse.csr_array(centred)):
+                    slopes.append(centred)
+                    yield Absorbed(
+                        tuple(effects), root_weights, sparse.csr_array(np.hstack(slopes))
+                    )

@@ -23,9 +23,10 @@ from postsel.adapters.record import (
     root_weights,
 )
 from postsel.adapters.rows import Rows
+from postsel.regression.absorb import Absorbed
 from postsel.regression.equations import leave_out
 from postsel.regression.instruments import Instrumented
-from postsel.regression.least_squares import Absorbed, LeastSquares, Moments, Scores
+from postsel.regression.least_squares import LeastSquares, Moments, Scores
 from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints
 

@@ -266,15 +266,6 @@ class Adapter(ABC):
         """The arrays behind the influence rows of a 2SLS fit; None for any other estimator."""
         return None
 
-    def control_mean(self, columns: Ints) -> float | None:
-        """The mean outcome where all of these regressors are zero; None if there is none."""
-        data = self.untransformed(columns)
-        if data is None:
-            return None
-        control = ~data.regressors.any(axis=1)
-        weights = control if data.weights is None else control * data.weights
-        return float(weights @ data.outcome / total) if (total := weights.sum()) > 0 else None
-
     def require_whole(self, groups: Grouping, clusters: tuple[Grouping, ...], what: str) -> None:
         """Refuse clusters that split the groups within which the model assumes dependence."""
         if not all(nests(groups.codes, way.codes) for way in clusters):

@@ -47,6 +47,8 @@ class Rows:
         The variable by which the library split the data, and its value here (None for all).
     moved : bool
         Whether the user's frame has been sorted or cut since the fit.
+    declared : bool
+        Whether the user gave the labels in order to identify the rows.
     """
 
     labels: pd.Index | None
@@ -60,6 +62,7 @@ class Rows:
     origin: object = None
     split: tuple[Hashable, Hashable] | None = None
     moved: bool = False
+    declared: bool = False
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame) -> "Rows":

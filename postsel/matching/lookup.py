@@ -198,7 +198,10 @@ def _doubt(label: Hashable, rows: Rows, place: Ints, series: bool, in_data: bool
     if rows.moved and (not series or (rows.frame is None and not in_data)):
         return Message(f"The alignment with fit {label!r} is a guess. ", _MOVED)
     if series and (rows.labels is None or (any(rows.labels.names) and place is not rows.positions)):
-        return f"Fit {label!r} kept no such index, so the alignment is a guess."
+        return (
+            f"Fit {label!r} kept no such index, so the alignment is a guess. If the labels are in "
+            "the order of its data, pass them as an array."
+        )
     return None
 
 

@@ -54,11 +54,6 @@ class Matcher:
         warn(*pieces)
         self.guessed = self.guessed or guess
 
-    @property
-    def guess(self) -> str | None:
-        """`guessed` as a sentence."""
-        return None if self.guessed is None else str(self.guessed)
-
     def _pair(self, a: int, b: int) -> str:
         return f"fits {self.labels[a]!r} and {self.labels[b]!r}"
 

@@ -115,15 +115,12 @@ class Matching:
 def _needs_a_column(first: Rows, second: Rows) -> bool:
     """Whether a pairing by labels needs a column to bear it out.
 
-    Influence values come with nothing but their index. It is taken at its word, unless it has
-    another name than the other, as identifiers have beside row numbers.
+    A declared index is taken at its word, unless the other has another name, as row numbers have
+    beside identifiers.
     """
-    if first.variables and second.variables:
-        return True
-    if first.labels is None or second.labels is None:
+    if (first.declared or second.declared) and first.source.names == second.source.names:
         return False
-    bare = any(not rows.variables and rows.frame is None for rows in (first, second))
-    return bare and first.labels.names != second.labels.names
+    return bool(first.variables and second.variables)
 
 
 def match_rows(labels: Sequence[Hashable], samples: Sequence[Rows], search: bool) -> Matching:

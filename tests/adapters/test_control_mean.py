@@ -25,7 +25,6 @@ def test_variables_are_those_of_the_data(model):
     np.testing.assert_array_equal(data.regressors, rows[["x", "d"]])
     np.testing.assert_array_equal(data.outcome, rows[MODELS[model].outcome + "1"])
     assert data.aligned == (len(fit.scores(columns).influence) == len(rows))
-    assert fit.control_mean(columns) is None
 
 
 @pytest.mark.parametrize(
@@ -48,10 +47,12 @@ def test_control_mean_is_the_weighted_mean_of_the_omitted_arm(fitter, names):
     rows = DATA.dropna(subset="y1")
     fit, columns = opened(fitter(rows), names.format(1), names.format(2))
     control = rows[rows.arm == 0]
-    assert fit.control_mean(columns) == pytest.approx(np.average(control.y1, weights=control.w))
+    data = fit.untransformed(columns)
+    mean = np.average(data.outcome, weights=data.weights * ~data.regressors.any(axis=1))
+    assert mean == pytest.approx(np.average(control.y1, weights=control.w))
 
 
 @pytest.mark.parametrize("option", [{"lean": True}, {"store_data": False}])
 def test_control_mean_is_unknown_without_the_data(option):
     fit, columns = opened(pyfixest().feols("y1 ~ d | firm", DATA, **option), "d")
-    assert fit.control_mean(columns) is None
+    assert fit.untransformed(columns) is None
