@@ -28,13 +28,17 @@ SUMS = {"mean": dict.fromkeys(range(SIZE), 1 / SIZE), "gap": {0: 1, 5: -1}}
 
 
 class Case(NamedTuple):
-    """An analysis. With a ``target`` or a tested ``contrast``, only that is scored."""
+    """An analysis. With a ``target`` or a tested ``contrast``, only that is scored.
+
+    ``strength`` multiplies the true effects.
+    """
 
     method: str = "holm"
     condition: str = "equal"
     kind: str = "conditional"
     target: str | int | None = None
     contrast: str | None = None
+    strength: float = 1.0
 
 
 CASES = {
@@ -43,7 +47,8 @@ CASES = {
         for condition in ("individual", "superset", "equal")
         for method in RULES
     },
-    "wald": Case("wald"),
+    # At full strength the joint test always rejects, and there is nothing to correct.
+    "wald": Case("wald", strength=0.3),
     "hybrid, holm": Case(kind="hybrid"),
     "simultaneous, holm": Case(kind="simultaneous"),
     "target: an untested effect": Case(target=5),
@@ -74,10 +79,15 @@ def weights(name):
     return np.array([terms.get(i, 0) for i in range(SIZE)])
 
 
-def compare(case, cov, samples):
+def noise(cov, samples):
+    rng = np.random.default_rng(0)
+    return rng.multivariate_normal(np.zeros(SIZE), cov, samples, method="cholesky")
+
+
+def compare(case, cov, draws):
     """Moves are in true standard errors, over the effects that both analyses report."""
-    moves, covered, changed = [], ([], []), 0
-    for x in np.random.default_rng(0).multivariate_normal(MEANS, cov, samples, method="cholesky"):
+    means, moves, covered, changed = case.strength * MEANS, [], ([], []), 0
+    for x in means + draws:
         with warnings.catch_warnings(action="ignore"):
             known, ignored = analyse(x, case, cov=cov), analyse(x, case, bse=np.ones(SIZE))
         changed += known.keys() != ignored.keys()
@@ -85,7 +95,7 @@ def compare(case, cov, samples):
             scale = np.sqrt(weights(name) @ cov @ weights(name))
             moves.append(abs(known[name][0] - ignored[name][0]) / scale)
         for found, hits in zip((known, ignored), covered, strict=True):
-            hits += [row[1] <= weights(name) @ MEANS <= row[2] for name, row in found.items()]
+            hits += [row[1] <= weights(name) @ means <= row[2] for name, row in found.items()]
     median, high, worst = np.quantile(moves or [np.nan], [0.5, 0.9, 1], method="nearest")
     return {
         "median move": median,
@@ -93,7 +103,7 @@ def compare(case, cov, samples):
         "worst move": worst,
         "coverage, known": np.mean(covered[0] or np.nan),
         "coverage, ignored": np.mean(covered[1] or np.nan),
-        "other findings": changed / samples,
+        "other findings": changed / len(draws),
         "intervals": len(covered[1]),
     }
 
@@ -101,10 +111,22 @@ def compare(case, cov, samples):
 def study(samples, cases=CASES, correlations=CORRELATIONS):
     """A row for each analysis and correlation."""
     rows = {
-        (name, rho): compare(CASES[name], CORRELATIONS[rho], samples)
+        (name, rho): compare(CASES[name], CORRELATIONS[rho], noise(CORRELATIONS[rho], samples))
         for name in cases
         for rho in correlations
     }
+    return pd.DataFrame(rows).T
+
+
+def set_study(samples):
+    """Coverage given the set, as ``equal`` promises it: Holm finds just the second effect."""
+    first, second = stats.norm.isf(LEVEL / 2 / np.array([SIZE, SIZE - 1]))
+    rows = {}
+    for rho, cov in CORRELATIONS.items():
+        draws = noise(cov, 2000 * samples)
+        size = np.abs(MEANS + draws)
+        alone = (size[:, 1] > first) & ((size > second).sum(axis=1) == 1)
+        rows[rho] = {"probability": alone.mean(), **compare(Case(), cov, draws[alone][:samples])}
     return pd.DataFrame(rows).T
 
 
@@ -126,10 +148,10 @@ def error_study(samples):
 
     With it, Romano-Wolf and Wald have 5% by construction, and the other rules do not use it.
     """
-    rng, rates = np.random.default_rng(0), {}
+    rates = {}
     for rho, cov in CORRELATIONS.items():
-        x = rng.multivariate_normal(np.zeros(SIZE), cov, samples, method="cholesky")
-        rates[rho] = {rule: found.mean() for rule, found in any_rejection(x).items()}
+        found = any_rejection(noise(cov, samples))
+        rates[rho] = {rule: rejected.mean() for rule, rejected in found.items()}
     return pd.DataFrame(rates)
 
 
@@ -138,6 +160,7 @@ def main():
     parser.add_argument("--samples", type=int, default=200, help="for each analysis and design")
     samples = parser.parse_args().samples
     print(f"Family-wise error\n{error_study(100_000).round(3)}\n")
+    print(f"Given that only the second is significant\n{set_study(samples).round(2).to_string()}\n")
     print(study(samples).round(2).to_string())
 
 
