@@ -1,5 +1,6 @@
 """Unpack zip and gzip files, unless they expand out of all proportion."""
 
+import copy
 import gzip
 import io
 import zipfile
@@ -15,6 +16,8 @@ from postsel.util.memory import require_memory
 MOST_BYTES = 250_000_000
 MOST_TIMES = 100
 _STEP = 2**20
+# zipfile unpacks these whole before it looks at a member's stated size.
+_UNBOUNDED = (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 
 
 @contextmanager
@@ -43,8 +46,8 @@ def open_zip(file: IO[bytes], place: object, remedy: str) -> zipfile.ZipFile:
         packed = file.seek(0, io.SEEK_END)
         archive = zipfile.ZipFile(file)
     members = archive.infolist()
-    # zipfile stops at a member's stated size, but only these methods can be read in steps.
-    if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
+    # A workbook's parts are read by its library, for which only Deflate is safe.
+    if len(members) > 1 and any(member.compress_type in _UNBOUNDED for member in members):
         raise InputError(f"{place} is compressed by another method than Deflate. {remedy}")
     _check_expansion(sum(member.file_size for member in members), packed, place, remedy)
     return archive
@@ -52,9 +55,36 @@ def open_zip(file: IO[bytes], place: object, remedy: str) -> zipfile.ZipFile:
 
 def read_member(archive: zipfile.ZipFile, name: str, place: object, remedy: str) -> bytes:
     """A member of a zip from `open_zip`, if it fits in memory. KeyError if there is none."""
-    require_memory(archive.getinfo(name).file_size, f"Unpacking {place}", remedy)
-    with unpacking(place), archive.open(name) as member:
-        return _gathered(member)
+    info = archive.getinfo(name)
+    require_memory(info.file_size, f"Unpacking {place}", remedy)
+    with unpacking(place):
+        if info.compress_type in _UNBOUNDED:
+            return _read_up_to_size(archive, info)
+        with archive.open(info) as member:
+            return _gathered(member)
+
+
+def _read_up_to_size(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> bytes:
+    """Take the packed bytes from zipfile as if they were stored, and unpack them here."""
+    import bz2
+    import lzma
+
+    stored = copy.copy(info)
+    stored.compress_type, stored.file_size = zipfile.ZIP_STORED, info.compress_size
+    del stored.CRC
+    packed = archive.read(stored)
+    try:
+        if info.compress_type == zipfile.ZIP_BZIP2:
+            content = bz2.BZ2Decompressor().decompress(packed, info.file_size)
+        else:
+            # Four bytes of version, and five of properties, which an unknown size must follow.
+            alone = packed[4:9] + b"\xff" * 8 + packed[9:]
+            content = lzma.LZMADecompressor(lzma.FORMAT_ALONE).decompress(alone, info.file_size)
+    except lzma.LZMAError as error:
+        raise zipfile.BadZipFile(error) from error
+    if zlib.crc32(content) != info.CRC:
+        raise zipfile.BadZipFile("its checksum is wrong")
+    return content
 
 
 def read_gzip(file: IO[bytes], place: object, remedy: str) -> bytes:

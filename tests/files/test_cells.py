@@ -313,3 +313,16 @@ def test_text_is_read_without_the_libraries_of_other_formats(column):
     )
     command = [sys.executable, "-c", script, column(1, 2)]
     assert subprocess.check_output(command, text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_other_methods_of_compression_stop_at_the_stated_size(tmp_path, method):
+    path, content = tmp_path / "a.zip", "y,t\n1,0\n2,0\n"
+    with zipfile.ZipFile(path, "w", method) as archive:
+        archive.writestr("a.csv", content)
+    assert numbers(path).tolist() == [1, 2]
+    with zipfile.ZipFile(path, "w", method) as archive:
+        archive.writestr("a.csv", content * 10**4)
+        archive.infolist()[0].file_size = 12
+    with pytest.raises(InputError, match="checksum"):
+        numbers(path)
