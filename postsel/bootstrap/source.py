@@ -15,11 +15,12 @@ from postsel.bootstrap.multiplier import (
     choose_scheme,
 )
 from postsel.bootstrap.permutation import Permutation, PermutationStream
+from postsel.bootstrap.permutation.option import STRATA, permute
 from postsel.bootstrap.record import Draws
-from postsel.bootstrap.stream import DrawStream
+from postsel.bootstrap.stream import LOWER_REPS, DrawStream
 from postsel.bootstrap.weights import WEIGHTS
 from postsel.effects.record import Effects
-from postsel.errors import warn
+from postsel.errors import Argument, Message, warn
 from postsel.util.arrays import Floats
 from postsel.util.checks import check_choice, check_count
 from postsel.util.memory import explain_memory
@@ -34,36 +35,55 @@ def check_options(
     """The standard spellings of the bootstrap options."""
     if not (rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence)):
         if not isinstance(rng, numbers.Integral):
-            raise TypeError(f"rng must be an integer seed or a numpy Generator; got {rng!r}.")
+            raise TypeError(
+                Message(
+                    Argument("rng"), f" must be an integer seed or a numpy Generator; got {rng!r}."
+                )
+            )
         check_count(rng, "rng", minimum=0)
     if bootstrap is Permutation or (
         isinstance(bootstrap, str) and bootstrap.lower() in _RANDOMISED
     ):
         raise ValueError(
-            "For randomisation inference, name the regressor that was assigned at random: "
-            "bootstrap=postsel.Permutation('treated'), adding strata= if there were strata."
+            Message(
+                "For randomisation inference, name the regressor that was assigned at random: ",
+                permute("treated"),
+                ", adding ",
+                STRATA,
+                " if there were strata.",
+            )
         )
     if not isinstance(bootstrap, Permutation):
         bootstrap = check_choice(bootstrap, "bootstrap", SCHEMES)
     return bootstrap, check_count(reps, "reps"), check_choice(weights, "weights", WEIGHTS)
 
 
-@explain_memory("The bootstrap", "Lower reps.")
-def warn_if_too_coarse(draws: Draws, level: float) -> None:
-    """Warn if the draws take too few values to have a tail as small as ``level``."""
+@explain_memory("The bootstrap", LOWER_REPS)
+def warn_if_too_coarse(draws: Draws, level: float, sides: Floats | None = None) -> None:
+    """Warn if the draws take too few values to have a tail as small as ``level``.
+
+    ``sides`` is 1 or -1 for an effect with a one-sided alternative, and otherwise 0.
+    """
     # With few clusters many draws repeat, and a sign flip of all weights repeats ``abs(t)``.
     for rows in (draws.tvalues[: int(4 / level)], draws.tvalues):  # the first usually settle it
-        distinct = len(np.unique(np.abs(rows).max(axis=1).astype(np.float32)))
-        if distinct * level >= 1:
+        scores = np.abs(rows) if sides is None else np.where(sides, sides * rows, np.abs(rows))
+        counts = np.unique(scores.max(axis=1).astype(np.float32), return_counts=True)[1]
+        if len(counts) * level >= 1:
             return
-    remedy = (
-        "assignments for that to help, use a higher level"
-        if draws.scheme == "permutation"
-        else "clusters for that to help, use weights='webb' or a higher level"
-    )
+    # A test that has the sample among its draws is exact with few values, if the largest is rare.
+    exact = draws.scheme == "permutation" or (draws.includes_observed and draws.enumerated)
+    if exact and counts[-1] <= level * counts.sum():
+        return
+    remedy = Message("a higher ", Argument("level"), ".")
+    if draws.scheme != "permutation":
+        remedy = Message(Argument("weights", "webb"), " or ", remedy)
+    units = "assignments" if draws.scheme == "permutation" else "clusters"
+    more = f"Use more replications; if there are too few {units} for that to help, use "
     warn(
-        f"The bootstrap statistics take only {distinct} distinct values, too few for a test at "
-        f"level {level:g}. Use more replications; if there are too few {remedy}."
+        f"The bootstrap statistics take only {len(counts)} distinct values, too few for a test at "
+        f"level {level:g}. ",
+        "They are all that there are, so use " if draws.enumerated else more,
+        remedy,
     )
 
 
@@ -89,7 +109,9 @@ class DrawSource:
             self._own_seed = secrets.randbelow(_SEEDS)
         return self._own_seed
 
-    @explain_memory("The bootstrap", "Lower reps, or test fewer effects.")
+    @explain_memory(
+        "The bootstrap", Message("Lower ", Argument("reps"), ", or test fewer effects.")
+    )
     def draws(
         self,
         bootstrap: str | Permutation,

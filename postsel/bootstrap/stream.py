@@ -7,8 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from postsel.bootstrap.record import Draws
+from postsel.errors import Argument, Message
 from postsel.util.arrays import Floats
 from postsel.util.memory import require_memory
+
+LOWER_REPS = Message("Lower ", Argument("reps"), ".")
 
 
 class DrawStream(ABC):
@@ -53,7 +56,7 @@ class DrawStream(ABC):
         if (n_batches := -(-reps // self._batch_size)) > self._n_batches:
             size = self._rows.shape[1]
             # Twice the draws: a rule needs about as much again to sort them.
-            require_memory(16.0 * reps * size, f"{reps:,} draws of {size:,} effects", "Lower reps.")
+            require_memory(16.0 * reps * size, f"{reps:,} draws of {size:,} effects", LOWER_REPS)
             self._extend(n_batches, n_jobs)
         return replace(self._facts, tvalues=self._rows[: self._n_leading + reps])
 

@@ -15,8 +15,9 @@ from postsel.effects.combinations import (
     resolve_terms,
     split_mapping,
 )
-from postsel.effects.naming import as_list, check_distinct, found_by, is_wildcard
-from postsel.errors import listing, suggest, warn
+from postsel.effects.naming import as_list, check_distinct, found_by
+from postsel.errors import Argument, Message, listing, suggest, warn
+from postsel.util.patterns import is_wildcard
 
 # The position of a fit, and the name of one of its coefficients.
 Coefficient = tuple[int, str]
@@ -41,10 +42,17 @@ def _named(fit: Adapter, wanted: object, argument: str) -> str:
     if wanted in fit.coefficients:
         return fit.coefficients[fit.coefficients.index(wanted)]
     if wanted in fit.dropped:
-        raise ValueError(f"{_not_identified(fit, [str(wanted)])}. Remove it from {argument}.")
+        raise ValueError(
+            Message(
+                f"{_not_identified(fit, [str(wanted)])}. Remove it from ", Argument(argument), "."
+            )
+        )
     raise (ValueError if isinstance(wanted, str) else TypeError)(
-        f"{argument} names {wanted!r}, which is not a coefficient of fit {fit.label!r}. "
-        f"{suggest(wanted, fit.coefficients)}"
+        Message(
+            Argument(argument),
+            f" names {wanted!r}, which is not a coefficient of fit {fit.label!r}. "
+            f"{suggest(wanted, fit.coefficients)}",
+        )
     )
 
 
@@ -54,12 +62,16 @@ def _matching(fit: Adapter, wanted: Any, argument: str) -> list[str]:
     if not (loose or isinstance(wanted, re.Pattern)):
         return [_named(fit, wanted, argument)]
     if lost := found_by(wanted, fit.dropped, argument):
-        warn(f"{_not_identified(fit, lost)} and is left out of {argument}.")
+        warn(f"{_not_identified(fit, lost)} and is left out of ", Argument(argument), ".")
     if found := found_by(wanted, fit.coefficients, argument):
         return found
     raise ValueError(
-        f"The pattern {getattr(wanted, 'pattern', wanted)!r} in {argument} matches no coefficient "
-        f"of fit {fit.label!r}, which has {listing(fit.coefficients, most=12)}."
+        Message(
+            f"The pattern {getattr(wanted, 'pattern', wanted)!r} in ",
+            Argument(argument),
+            f" matches no coefficient "
+            f"of fit {fit.label!r}, which has {listing(fit.coefficients, most=12)}.",
+        )
     )
 
 
@@ -90,7 +102,9 @@ def _of_one_fit(position: int, fit: Adapter, wanted: Any, argument: str) -> list
         for name, weights in read_combinations(item, argument).items():
             terms = resolve_terms(name, weights, partial(_named, fit, argument=argument))
             chosen.append(Chosen(position, name, {(position, t): w for t, w in terms.items()}))
-    check_distinct([one.name for one in chosen], f"The coefficients in {argument}")
+    check_distinct(
+        [one.name for one in chosen], Message("The coefficients in ", Argument(argument))
+    )
     return chosen
 
 
@@ -102,8 +116,11 @@ def choose(fits: Sequence[Adapter], wanted: Any, argument: str) -> list[Chosen]:
         for label in by_label:
             if label not in labels:
                 raise ValueError(
-                    f"{argument} has the key {label!r}, which is not the label of a fit. "
-                    f"{suggest(label, labels)}"
+                    Message(
+                        Argument(argument),
+                        f" has the key {label!r}, which is not the label of a fit. "
+                        f"{suggest(label, labels)}",
+                    )
                 )
     else:
         by_label = dict.fromkeys((fit.label for fit in fits), _items(wanted, argument))
@@ -148,6 +165,6 @@ def choose_family(fits: Sequence[Adapter], params: Any) -> tuple[list[Chosen], C
                 items.append({name: weights})
             else:
                 across.append((name, weights))
-    check_distinct((name for name, _ in across), "The names in params")
+    check_distinct((name for name, _ in across), Message("The names in ", Argument("params")))
     chosen = choose(fits, by_fit, "params") + choose(fits, items, "params")
     return sorted(chosen, key=lambda one: one.fit), dict(across)

@@ -12,6 +12,7 @@ from scipy import sparse
 from postsel.effects.block import Block
 from postsel.effects.naming import as_list, as_mapping, check_distinct
 from postsel.effects.record import Effects
+from postsel.errors import Argument, Message
 
 Key = TypeVar("Key")
 Combinations = dict[Hashable, Mapping[Any, Any]]
@@ -34,8 +35,11 @@ def read_combinations(item: Mapping[Any, Any], argument: str) -> Combinations:
     others, combinations = split_mapping(item, argument)
     if others:
         raise TypeError(
-            f"Here a dict in {argument} defines combinations, as in "
-            f"{{'gap': {{'t1': 1, 't2': -1}}}}; got {others!r}."
+            Message(
+                "Here a dict in ",
+                Argument(argument),
+                f" defines combinations, as in {{'gap': {{'t1': 1, 't2': -1}}}}; got {others!r}.",
+            )
         )
     return combinations
 
@@ -45,7 +49,9 @@ def as_items(wanted: Any, argument: str) -> list[Any]:
     several = isinstance(wanted, list | tuple | range | np.ndarray | pd.Index | set | frozenset)
     items = as_list(wanted, argument) if several else [wanted]
     if any(isinstance(item, bool | np.bool_) for item in items):
-        raise TypeError(f"{argument} takes names, not a mask of booleans. Pass names[mask].")
+        raise TypeError(
+            Message(Argument(argument), " takes names, not a mask of booleans. Pass names[mask].")
+        )
     return items
 
 
@@ -60,7 +66,9 @@ def split_targets(targets: Any) -> tuple[list[Any], Combinations]:
             combinations += weights.items()
         else:
             choices.append(item)
-    check_distinct((name for name, _ in combinations), "The names in targets")
+    check_distinct(
+        (name for name, _ in combinations), Message("The names in ", Argument("targets"))
+    )
     return choices, dict(combinations)
 
 

@@ -120,12 +120,6 @@ def compare(
     return Comparison(data, ~inside, basis, tuple(names), named, misplaced)
 
 
-def find_control(adapter: Adapter, columns: Ints, declared: Mask | None = None) -> Control | None:
-    """The comparison group for the tested coefficients at ``columns``; see `compare`."""
-    found = compare(adapter, [adapter.coefficients[column] for column in columns], declared)
-    return None if found is None else found.control()
-
-
 def warn_of_bases(misplaced: Iterable[str | None]) -> None:
     """Warn, once for all fits, of the dummies that are `Comparison.misplaced`."""
     if names := dict.fromkeys(filter(None, misplaced)):

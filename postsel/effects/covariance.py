@@ -81,13 +81,24 @@ def _eigenvalues_exceed(bound: float, cov: Floats, bse: Floats) -> bool:
     return cholesky(shifted.T, lower=True, overwrite_a=True, clean=False)[1] == 0
 
 
+def _lowest_eigenvalue(size: int) -> float:
+    """What rounding can explain: it moves eigenvalues in proportion to the root of the size."""
+    return -(0.2 + 0.01 * size**0.5)
+
+
+def is_usable(cov: Floats) -> bool:
+    """Whether `checked_covariance` takes a symmetric matrix with positive variances."""
+    bse = np.sqrt(cov.diagonal())
+    within = np.abs(cov / bse / bse[:, None]).max() <= 1 + _ROUNDING
+    return bool(within) and _eigenvalues_exceed(_lowest_eigenvalue(len(cov)), cov, bse)
+
+
 def checked_covariance(cov: Floats, names: Names) -> Floats:
     """A symmetric, read-only copy of a valid covariance whose variances are positive."""
     size, bse = len(cov), np.sqrt(cov.diagonal())
     _check_entries(cov, bse, names)
     if not _eigenvalues_exceed(-_ROUNDING, cov, bse):
-        # Rounding errors move eigenvalues in proportion to the root of the size.
-        worst = -(0.2 + 0.01 * np.sqrt(size))
+        worst = _lowest_eigenvalue(size)
         if not _eigenvalues_exceed(worst, cov, bse):
             raise ValueError(
                 "The covariance is far from positive semidefinite: its correlation matrix has an "

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from postsel.effects.arguments import Families
 from postsel.effects.combinations import as_items
-from postsel.effects.naming import as_mapping, is_wildcard, parts, wildcard
+from postsel.effects.naming import as_mapping, parts
 from postsel.effects.record import Effects
-from postsel.errors import listing, suggest
+from postsel.errors import Argument, Message, listing, suggest
+from postsel.util.patterns import is_wildcard, matching
 
 
 def _spellings(effects: Effects) -> dict[Hashable, list[int]]:
@@ -33,7 +35,7 @@ def _members(family: Hashable, listed: Any, spellings: dict[Hashable, list[int]]
     for item in [listed] if one_name else as_items(listed, "families"):
         if isinstance(item, Hashable) and item in spellings:
             members += spellings[item]
-        elif is_wildcard(item) and (found := wildcard(item, spellings)):
+        elif is_wildcard(item) and (found := matching(item, spellings)):
             members += [i for name in found for i in spellings[name]]
         else:
             raise ValueError(
@@ -45,15 +47,19 @@ def _members(family: Hashable, listed: Any, spellings: dict[Hashable, list[int]]
     return members
 
 
-def with_families(effects: Effects, families: Any) -> Effects:
+def with_families(effects: Effects, families: Families | None) -> Effects:
     """The effects, with each tested one in its family."""
     if families is None:
         return effects
     mapping = as_mapping(families, "families")
     if mapping is None:
         raise TypeError(
-            "families must be a dict from each family's name to its effects or fits, such as "
-            f"{{'Health': ['bmi', 'smokes'], 'Work': ['wage']}}; got {type(families).__name__}."
+            Message(
+                Argument("families"),
+                " must be a dict from each family's name to its effects or fits, such as "
+                f"{{'Health': ['bmi', 'smokes'], 'Work': ['wage']}}; got "
+                f"{type(families).__name__}.",
+            )
         )
     names, spellings = tuple(mapping), _spellings(effects)
     codes = np.full(effects.n_tested, -1)

@@ -12,13 +12,15 @@ from postsel.adapters.grouping import Grouping
 from postsel.adapters.record import Adapter, CovarianceType, UnstackableError, clustered
 from postsel.adapters.rows import Rows
 from postsel.effects.stacking.layout import own_terms
-from postsel.errors import listing, suggest
+from postsel.errors import Argument, Message, listing, suggest
 from postsel.regression.least_squares import LeastSquares, Moments, Scores
 from postsel.regression.sandwich import sandwich
-from postsel.util.arrays import Floats, Ints
+from postsel.util.arrays import Floats, Ints, Mask
 
 # Wide enough for single precision and iterative demeaning; a wrong formula is far outside it.
 _TOLERANCE = 1e-3
+# A clustered variance below this share of the unclustered one is rounding error.
+_CANCELLED = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +137,10 @@ class Fit:
         # An unusable reported variance is refused later, under the name of its effect.
         usable = np.isfinite(variances) & (variances > 0)
         ratios = np.sqrt(np.abs(rebuilt[usable]) / variances[usable])
+        if np.all(np.abs(ratios - 1) <= _TOLERANCE):
+            return
+        # Rounding errors need not agree, and `check_clusters` names their cause.
+        ratios = ratios[~self._cancelled(self.influence())[usable]]
         if not np.all(np.abs(ratios - 1) <= _TOLERANCE):
             worst = ratios[np.argmax(np.abs(ratios - 1))]
             raise UnstackableError(
@@ -142,6 +148,23 @@ class Fit:
                 f"(they give {worst:.4g} times as much): it uses an option postsel does not "
                 "know, its data were changed after fitting, or the error is zero but for "
                 "rounding. Refit it with a standard covariance, on data that stay as they are"
+            )
+
+    def _cancelled(self, influence: Floats) -> Mask:
+        unclustered = np.einsum("ij,ij->j", influence, influence)
+        return (np.abs(np.diag(self.cov)) < _CANCELLED * unclustered) & bool(self.cluster_counts)
+
+    def check_clusters(self, influence: Floats) -> None:
+        """Refuse clusters within which a coefficient's `influence` rows cancel."""
+        if (lost := self._cancelled(influence)).any():
+            raise ValueError(
+                Message(
+                    f"{self.coefficients[self.columns[lost][0]]!r} in fit {self.label!r} has no "
+                    f"variance: its {min(self.cluster_counts):,} clusters leave no residual, as "
+                    "the model fits each of those it depends on exactly. Name finer ones in ",
+                    Argument("groups"),
+                    ".",
+                )
             )
 
     @property

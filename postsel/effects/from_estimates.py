@@ -26,14 +26,14 @@ from postsel.effects.naming import (
     as_list,
     check_distinct,
     found_by,
-    is_wildcard,
     make_index,
 )
 from postsel.effects.origin import Origin
 from postsel.effects.record import Effects
-from postsel.errors import listing, suggest, warn
+from postsel.errors import Argument, Message, listing, suggest, warn
 from postsel.util.arrays import Floats
 from postsel.util.memory import require_memory
+from postsel.util.patterns import is_wildcard
 
 # The name of a combination (None for a single estimate), and its weights by position.
 Row = tuple[Hashable, dict[int, float]]
@@ -99,7 +99,9 @@ def _degrees_of_freedom(df: Any, keys: Sequence[Hashable]) -> Floats:
         return np.full(len(keys), np.inf)
     values = labelled.vector([df] * len(keys) if np.ndim(df) == 0 else df, keys, "df")
     if not (values > 0).all():
-        raise ValueError("df must be positive; use numpy.inf for a normal statistic.")
+        raise ValueError(
+            Message(Argument("df"), " must be positive; use numpy.inf for a normal statistic.")
+        )
     return values
 
 
@@ -107,15 +109,22 @@ def _observations(nobs: Any, keys: Sequence[Hashable]) -> list[int | None]:
     values = labelled.vector([nobs] * len(keys) if np.ndim(nobs) == 0 else nobs, keys, "nobs")
     known = values[~np.isnan(values)]
     if not (np.isfinite(known) & (known >= 1) & (known == np.floor(known))).all():
-        raise ValueError("nobs must hold positive whole numbers; use NaN where one is not known.")
+        raise ValueError(
+            Message(
+                Argument("nobs"),
+                " must hold positive whole numbers; use NaN where one is not known.",
+            )
+        )
     return [None if np.isnan(count) else int(count) for count in values]
 
 
 def _find(positions: Mapping[Hashable, int], argument: str, name: Any) -> int:
     if not isinstance(name, Hashable) or name not in positions:
         raise ValueError(
-            f"{argument} names {name!r}, which is not among the estimates. "
-            f"{suggest(name, positions)}"
+            Message(
+                Argument(argument),
+                f" names {name!r}, which is not among the estimates. {suggest(name, positions)}",
+            )
         )
     return positions[name]
 
@@ -134,8 +143,11 @@ def _choose(items: list[Any], positions: Mapping[Hashable, int], argument: str) 
             rows += [(None, {positions[name]: 1.0}) for name in found]
         else:
             raise ValueError(
-                f"The pattern {getattr(item, 'pattern', item)!r} in {argument} matches none of "
-                f"{listing(positions)}."
+                Message(
+                    f"The pattern {getattr(item, 'pattern', item)!r} in ",
+                    Argument(argument),
+                    f" matches none of {listing(positions)}.",
+                )
             )
     return rows
 
@@ -152,12 +164,16 @@ def _tested_and_targets(
         one_name = isinstance(params, tuple) and params in shown
         tested = _choose([params] if one_name else as_items(params, "params"), positions, "params")
         if not tested:
-            raise ValueError("params is empty. Name the estimates that were tested.")
+            raise ValueError(
+                Message(Argument("params"), " is empty. Name the estimates that were tested.")
+            )
     tested = [
         (name, terms) for name, terms in tested if name is not None or min(terms) not in untested
     ]
     if not tested:
-        raise ValueError("targets takes out every estimate. At least one must be tested.")
+        raise ValueError(
+            Message(Argument("targets"), " takes out every estimate. At least one must be tested.")
+        )
     single: list[Row] = [(None, {i: 1.0}) for i in untested]
     return tested, single + _choose([weights], positions, "targets")
 
@@ -168,7 +184,7 @@ def _index(index: pd.Index, rows: list[Row]) -> pd.Index:
         chosen = [min(terms) for _, terms in rows]
         names = index if chosen == list(range(len(index))) else index[chosen]
         if not names.is_unique:
-            check_distinct(names, "The names in params")
+            check_distinct(names, Message("The names in ", Argument("params")))
         return names
     names = make_index([index[min(terms)] if name is None else name for name, terms in rows])
     if names.nlevels == index.nlevels:

@@ -23,12 +23,15 @@ from postsel.effects.covariance import check_estimates, checked_covariance
 from postsel.effects.naming import apply_labels, as_mapping, make_index, parts
 from postsel.effects.record import Effects
 from postsel.effects.scaling import divisors
+from postsel.effects.stacking.covariance import repaired
 from postsel.effects.stacking.joint import stack_fits
 from postsel.effects.tracing import origins_of
-from postsel.errors import listing, suggest
+from postsel.errors import Argument, Message, listing, suggest
 from postsel.util.frames import as_pandas
 
 Definition = dict[Coefficient, float]
+
+_AS_TARGET = Argument("target", "NAME = EFFECT", python="targets={'new name': {effect: 1}}")
 
 
 def _full_name(fits: Sequence[Adapter], fit: int, name: Hashable) -> Hashable:
@@ -57,11 +60,18 @@ def _find_term(
         return tuple(found[0].items())
     if found:
         pairs = listing((fits[fit].label, name) for one in found for fit, name in one)
-        raise ValueError(f"{argument} names {term!r}, which is ambiguous. Say which of {pairs}.")
+        raise ValueError(
+            Message(
+                Argument(argument), f" names {term!r}, which is ambiguous. Say which of {pairs}."
+            )
+        )
     every = [_full_name(fits, i, name) for i, fit in enumerate(fits) for name in fit.coefficients]
     raise ValueError(
-        f"{argument} names {term!r}, which is neither an effect nor an estimated coefficient. "
-        f"{suggest(term, [*named, *every])}"
+        Message(
+            Argument(argument),
+            f" names {term!r}, which is neither an effect nor an estimated coefficient. "
+            f"{suggest(term, [*named, *every])}",
+        )
     )
 
 
@@ -91,9 +101,17 @@ def _choose_targets(
     taken = {one[:2] for one in tested}
     if both := [one[:2] for one in chosen if one[:2] in taken]:
         raise ValueError(
-            f"{listing(_full_name(fits, *one) for one in both)} is in both params and targets. An "
-            "effect that was tested belongs in params; to report it whatever the test finds, add "
-            "it to targets under a new name: targets={'new name': {effect: 1}}."
+            Message(
+                f"{listing(_full_name(fits, *one) for one in both)} is in both ",
+                Argument("params"),
+                " and ",
+                Argument("targets"),
+                ". An effect that was tested belongs in ",
+                Argument("params"),
+                "; to report it whatever the test finds, add it under a new name: ",
+                _AS_TARGET,
+                ".",
+            )
         )
     return chosen
 
@@ -109,8 +127,11 @@ def _check_all_fits_used(
         ]
         if idle:
             raise ValueError(
-                f"params has no entry for the fit {listing(idle)}. Give its tested coefficients, "
-                "or leave it out of results."
+                Message(
+                    Argument("params"),
+                    f" has no entry for the fit {listing(idle)}. Give its tested coefficients, "
+                    "or leave it out of results.",
+                )
             )
 
 
@@ -131,7 +152,9 @@ def effects_from_fits(
     fits, data = open_fits(results), None if data is None else as_pandas(data, "data")
     tested, contrasts = choose_family(fits, params)
     if not (n_tested := len(tested) + len(contrasts)):
-        raise ValueError("params is empty. Name the coefficients that were tested.")
+        raise ValueError(
+            Message(Argument("params"), " is empty. Name the coefficients that were tested.")
+        )
     choices, combinations = split_targets(targets)
     # A coefficient that is also the label of a fit stays ambiguous, and is refused.
     titles = {fit.label for fit in fits} | set((as_mapping(labels, "labels") or {}).values())
@@ -179,7 +202,7 @@ def effects_from_fits(
     coefficients = replace(
         joint,
         estimates=joint.estimates / units,
-        cov=checked_covariance(joint.cov / np.outer(units, units), term_names),
+        cov=checked_covariance(repaired(joint.cov, blocks) / np.outer(units, units), term_names),
         blocks=tuple(block.divided(units) for block in blocks),
         origins=origins_of(fits, (block.fit for block in blocks), sources, n_tested, declared),
     )

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from postsel.errors import listing, suggest, warn
+from postsel.errors import Argument, Message, listing, suggest, warn
+from postsel.util.patterns import matching
 
 Name = TypeVar("Name", bound=Hashable)
 
@@ -22,7 +23,7 @@ def parts(name: Hashable) -> tuple[Hashable, ...]:
 def as_mapping(value: object, argument: str) -> Mapping[Any, Any] | None:
     """``value`` as a mapping if it is labelled (a mapping or a Series), else None."""
     if isinstance(value, pd.Series):
-        check_distinct(value.index, f"The labels of {argument}")
+        check_distinct(value.index, Message("The labels of ", Argument(argument)))
         return dict(value.items())
     return value if isinstance(value, Mapping) else None
 
@@ -30,30 +31,22 @@ def as_mapping(value: object, argument: str) -> Mapping[Any, Any] | None:
 def as_list(value: Any, argument: str) -> list[Any]:
     """``value`` as a list, provided that it has an order."""
     if isinstance(value, str | set | frozenset) or not isinstance(value, Iterable):
-        raise TypeError(f"{argument} must be a list or a mapping; got {value!r}.")
+        raise TypeError(
+            Message(Argument(argument), f" must be a list or a mapping; got {value!r}.")
+        )
     return value.tolist() if hasattr(value, "tolist") else list(value)
-
-
-def is_wildcard(name: object) -> bool:
-    """Whether a name that stands for nothing as it is may stand for several."""
-    return isinstance(name, str) and "*" in name
-
-
-def wildcard(pattern: str, names: Iterable[Name]) -> list[Name]:
-    """The names that fit, ``*`` being any text; the levels of a name are joined by colons."""
-    fits = re.compile(".*".join(map(re.escape, pattern.split("*"))), re.DOTALL).fullmatch
-    return [name for name in names if fits(":".join(map(str, parts(name))))]
 
 
 def found_by(pattern: str | re.Pattern[str], names: Iterable[Name], argument: str) -> list[Name]:
     """The names that a wildcard or a regular expression finds."""
     if isinstance(pattern, re.Pattern):
         return [name for name in names if pattern.search(str(name))]
-    found = wildcard(pattern, names)
+    found = matching(pattern, names)
     if intercepts := [n for n in found if str(parts(n)[-1]).split(":")[-1] in _INTERCEPTS]:
         warn(
-            f"The wildcard {pattern!r} in {argument} takes in the intercept {intercepts[0]!r}. "
-            "If that is not meant, narrow it."
+            f"The wildcard {pattern!r} in ",
+            Argument(argument),
+            f" takes in the intercept {intercepts[0]!r}. If that is not meant, narrow it.",
         )
     return found
 
@@ -63,7 +56,7 @@ def check_distinct(names: Iterable[Hashable], subject: str) -> None:
     repeated = [name for name, count in Counter(names).items() if count > 1]
     if repeated:
         raise ValueError(
-            f"{subject} must be unique, but these are duplicated: {listing(repeated)}."
+            Message(subject, f" must be unique, but these are duplicated: {listing(repeated)}.")
         )
 
 
@@ -89,14 +82,22 @@ def apply_labels(names: Sequence[Hashable], n_tested: int, labels: object) -> li
         given = as_list(labels, "labels")
         if len(given) not in (n_tested, len(names)):
             raise ValueError(
-                f"labels has {len(given)} entries for the {n_tested} effects {listing(names)}. "
-                "Give one for each, or a mapping from effect name."
+                Message(
+                    Argument("labels"),
+                    f" has {len(given)} entries for the {n_tested} effects {listing(names)}. "
+                    "Give one for each, or a mapping from effect name.",
+                )
             )
         return [*given, *names[len(given) :]]
     known = dict.fromkeys([*names, *(part for name in names for part in parts(name))])
     for key in mapping:
         if key not in known:
-            raise ValueError(f"labels names {key!r}, which is not an effect. {suggest(key, known)}")
+            raise ValueError(
+                Message(
+                    Argument("labels"),
+                    f" names {key!r}, which is not an effect. {suggest(key, known)}",
+                )
+            )
     return [
         tuple(mapping.get(part, part) for part in name)
         if isinstance(name, tuple) and name not in mapping

@@ -37,8 +37,8 @@ class Effects:
         For each tested effect, the position of its family in ``family_names``.
     draws : ndarray or None
         The user's own bootstrap t-statistics.
-    reliability : Reliability or None
-        None until `assessed`.
+    assessment : Reliability or None
+        What `assessed` found, and `reliability` gives.
     """
 
     names: pd.Index
@@ -55,12 +55,12 @@ class Effects:
     origins: tuple[Origin, ...] = ()
     families: Ints | None = None
     family_names: tuple[Hashable, ...] = ()
-    reliability: Reliability | None = None
+    assessment: Reliability | None = None
 
     @property
-    def joint(self) -> Covariance:
-        """An earlier name, until inference/ reads `covariance`."""
-        return self.covariance
+    def reliability(self) -> Reliability:
+        """How well each standard error is determined; see `assessed`."""
+        return self.assessment or self.assessed(exact=False).reliability
 
     def tested_blocks(self) -> list[Block]:
         """The fits' parts in the tested effects."""
@@ -73,12 +73,12 @@ class Effects:
         Unless ``exact``, CR2 is skipped where every effect surely has ample degrees of freedom.
         Each answer is worked out once.
         """
-        if self.reliability is not None:
+        if self.assessment is not None:
             return self
         known = self._assessments
         if exact not in known:
             found = assess(self.blocks or (), self.df, exact)
-            known[exact] = known[found.exact] = replace(self, blocks=None, reliability=found)
+            known[exact] = known[found.exact] = replace(self, blocks=None, assessment=found)
         return known[exact]
 
     @cached_property

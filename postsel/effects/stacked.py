@@ -14,7 +14,6 @@ from postsel.util.habits import with_pointers
 def cluster_table(effects: Effects) -> pd.DataFrame:
     """The columns ``clusters``, ``effective_df`` and ``cr2_std_err``, for effects and targets."""
     found = effects.assessed(exact=True).reliability
-    assert found is not None
     columns = {
         "clusters": pd.array([count or None for count in found.clusters], dtype="Int64"),
         "effective_df": found.df.copy(),

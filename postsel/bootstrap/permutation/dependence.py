@@ -5,7 +5,7 @@ relation to the arms, of a kind that the stated randomisation would hardly ever 
 either that the variable was made from the treatment or that the randomisation was another.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -13,20 +13,25 @@ from scipy import special
 
 from postsel.bootstrap.permutation.design import TreatedDesign, refusal
 from postsel.bootstrap.permutation.experiment import Experiment
+from postsel.bootstrap.permutation.option import PERMUTATION, STRATA, WILD
 from postsel.bootstrap.permutation.projection import Projection
-from postsel.errors import warn
+from postsel.errors import Message, warn
 from postsel.regression.sums import nests
 from postsel.util.arrays import Floats, Ints, Mask
 
 # Bounds on the chance that any of a fit's variables is so related to the arms by accident.
 _REFUSED, _DOUBTED = 1e-4, 1e-2
 _MOST_ARMS = 12
+# Of the treatment's variance, the part between strata; that of odd-sized ones of 11 is just less.
+_NOTABLE_SHARE = 0.01
 # Fewer units than this agree in a variable by accident.
 _FEW = 3
-_REMEDY = (
-    "If it is another arm, or an interaction with the treatment, name it in Permutation too. "
-    "If the treatment was assigned within its groups, pass them as strata. If it responds to the "
-    "treatment, as take-up does, leave it out."
+_REMEDY = Message(
+    "If it is another arm, or an interaction with the treatment, name it in ",
+    PERMUTATION,
+    " too. If the treatment was assigned within its groups, pass them as ",
+    STRATA,
+    ". If it responds to the treatment, as take-up does, leave it out.",
 )
 
 
@@ -45,7 +50,27 @@ def check_independence(
         _check_products(design, projection, column)
         _check_dose(design, column)
     if chance * n_looks < _DOUBTED:
-        warn(f"Randomisation inference may not apply: {finding}")
+        warn("Randomisation inference may not apply: ", finding)
+
+
+def warn_of_unequal_strata(
+    projections: Mapping[TreatedDesign, Projection], experiment: Experiment
+) -> None:
+    """Warn if a fit compares units across strata in which the arms have different shares."""
+    strata = experiment.strata
+    for doses in experiment.doses[:, experiment.arms]:
+        expected = (np.bincount(strata, doses) / np.bincount(strata))[strata]
+        for design, projection in projections.items():
+            both, roots = np.array([expected, doses])[:, design.units], design.root_weights
+            both -= np.average(both, axis=1, weights=roots**2)[:, None]
+            between, whole = np.sum(projection(both * roots) ** 2, axis=1)
+            if between > _NOTABLE_SHARE * whole and whole > 1e-10 * np.sum((both * roots) ** 2):
+                warn(
+                    f"The share treated differs between the strata, and fit {design.label!r} does "
+                    "not control for them, so its estimates mix the effect with differences "
+                    "between strata. Absorb the strata, or add their dummies to the controls."
+                )
+                return
 
 
 def _sides(experiment: Experiment) -> list[Mask]:
@@ -81,8 +106,12 @@ def _separations(
         if not side[sample].any():
             yield (
                 _chance_of_missing(np.flatnonzero(sample), side, strata),
-                f"which rows {fit} uses depends on their treatment. Fit all arms together, and "
-                "test contrasts between them; or pass the strata within which it was assigned.",
+                Message(
+                    f"which rows {fit} uses depends on their treatment. Fit all arms together, and "
+                    "test contrasts between them; or pass as ",
+                    STRATA,
+                    " the groups within which it was assigned.",
+                ),
             )
     if np.count_nonzero(side & used) < _FEW:
         return
@@ -94,7 +123,10 @@ def _separations(
         # However few the units, a variable that marks exactly the other side is no accident.
         marks = len(differing) == np.count_nonzero(used & ~side) >= _FEW and chance < 0.1
         name = design.coefficients[design.controls[place]]
-        yield 0.0 if marks else chance, f"{name!r} in {fit} is constant in one arm. {_REMEDY}"
+        yield (
+            0.0 if marks else chance,
+            Message(f"{name!r} in {fit} is constant in one arm. ", _REMEDY),
+        )
     shares = np.bincount(strata, side) / np.bincount(strata)
     for codes in () if design.scores.absorbed is None else design.scores.absorbed.factors:
         if (clear := np.bincount(codes, inside)[codes] == 0).any():
@@ -102,8 +134,13 @@ def _separations(
             log_chances = np.bincount(effects, np.log1p(-shares[strata[members]]))
             yield (
                 float(np.exp(log_chances.min()) * (codes.max() + 1)),
-                f"an absorbed effect of {fit} has no unit in one arm. Absorb nothing that depends "
-                "on the treatment; if it was assigned within those groups, pass them as strata.",
+                Message(
+                    f"an absorbed effect of {fit} has no unit in one arm. Absorb nothing that "
+                    "depends "
+                    "on the treatment; if it was assigned within those groups, pass them as ",
+                    STRATA,
+                    ".",
+                ),
             )
     homes, weights = strata[units], design.root_weights
     if np.ptp(weights) > 0 and nests(homes[inside], weights[inside]):
@@ -112,8 +149,13 @@ def _separations(
         telling = np.bincount(strata, side & used)[homes] > 1
         yield (
             _chance_of_missing(units[telling & (weights != usual[homes])], side, strata),
-            f"the weights of {fit} depend on the treatment, as inverse probabilities do, and would "
-            "not follow it. Drop them and control for the strata, or use bootstrap='wild'.",
+            Message(
+                f"the weights of {fit} depend on the treatment, as inverse probabilities do, and "
+                "would "
+                "not follow it. Drop them and control for the strata, or use ",
+                WILD,
+                ".",
+            ),
         )
 
 
@@ -136,7 +178,9 @@ def _check_products(design: TreatedDesign, projection: Projection, column: int) 
             raise refusal(
                 f"the controls of fit {design.label!r} include an interaction of "
                 f"{design.coefficients[column]!r} with {design.coefficients[other]!r}, which is "
-                "not moved with the treatment. Name it in Permutation too."
+                "not moved with the treatment. Name it in ",
+                PERMUTATION,
+                " too.",
             )
 
 
@@ -166,7 +210,9 @@ def _check_dose(design: TreatedDesign, column: int) -> None:
             if steps.min() * steps.max() >= 0 or 4 * len(ratios) < min(n_doses, n_values):
                 raise refusal(
                     f"{design.coefficients[other]!r} in fit {design.label!r} is a function of "
-                    f"{design.coefficients[column]!r}. Name it in Permutation too."
+                    f"{design.coefficients[column]!r}. Name it in ",
+                    PERMUTATION,
+                    " too.",
                 )
 
 

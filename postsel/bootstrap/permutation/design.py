@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from postsel.adapters.rows import Rows, plain
+from postsel.bootstrap.permutation.option import PERMUTATION, moving
 from postsel.effects import terms
 from postsel.effects.block import Block
 from postsel.effects.fit import Fit
@@ -14,9 +15,11 @@ from postsel.errors import Argument, Message, listing, suggest
 from postsel.regression.least_squares import LeastSquares
 from postsel.util.arrays import Floats, Ints
 
-PANEL_REMEDY = (
+PANEL_REMEDY = Message(
     "For a treatment that starts in some period, fit treated * post without unit effects, and "
-    "pass Permutation(['treated', 'treated:post'])."
+    "pass ",
+    moving(["treated", "treated:post"]),
+    ".",
 )
 
 
@@ -101,7 +104,9 @@ def read_design(block: Block, treatment: tuple[str, ...]) -> TreatedDesign:
     if scores is None:
         raise refusal(
             f"fit {label!r} is not a least-squares regression (OLS or WLS). Test the reduced form "
-            "of an IV, or a linear model in place of a GLM; or use bootstrap='score'."
+            "of an IV, or a linear model in place of a GLM; or use ",
+            Argument("bootstrap", "score"),
+            ".",
         )
     if fit.covariance_type.jackknife:
         raise refusal(
@@ -128,8 +133,13 @@ def read_design(block: Block, treatment: tuple[str, ...]) -> TreatedDesign:
     if fixed := [coefficients[column] for column in tested if column not in moved]:
         raise refusal(
             f"fit {label!r} tests {listing(fixed)}, but only {listing(treatment)} is reassigned. "
-            "Name it in Permutation if it is an arm or an interaction with the treatment, and "
-            "otherwise move it from params to targets."
+            "Name it in ",
+            PERMUTATION,
+            " if it is an arm or an interaction with the treatment, and otherwise move it from ",
+            Argument("params"),
+            " to ",
+            Argument("targets"),
+            ".",
         )
     design = TreatedDesign(
         block,
@@ -157,15 +167,21 @@ def check_names(treatment: tuple[str, ...], fits: list[Fit]) -> None:
         if within := [name for name in known if given in terms.factors(name)]:
             raise _lacks_factors(within[0], "the tested fits")
         raise ValueError(
-            f"Permutation names {given!r}, which is not a regressor in any tested fit. "
-            f"{suggest(given, known)}"
+            Message(
+                PERMUTATION,
+                f" names {given!r}, which is not a regressor in any tested fit. "
+                f"{suggest(given, known)}",
+            )
         )
 
 
 def _lacks_factors(interaction: str, where: str) -> ValueError:
     return refusal(
         f"the interaction {interaction!r} in {where} cannot be formed anew. Put each of its "
-        f"factors in the regression, and name the treatment in Permutation. {PANEL_REMEDY}"
+        f"factors in the regression, and name the treatment in ",
+        PERMUTATION,
+        ". ",
+        PANEL_REMEDY,
     )
 
 
@@ -214,5 +230,7 @@ def _check_terms(design: TreatedDesign) -> None:
         moved = [coefficients[column] for column in design.moved]
         raise refusal(
             f"{listing(stuck)} in fit {design.label!r} is an interaction or another function of "
-            f"the treatment, and is not moved with it. Pass Permutation({moved + stuck})."
+            f"the treatment, and is not moved with it. Pass ",
+            moving(moved + stuck),
+            ".",
         )

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from postsel.bootstrap.permutation.design import PANEL_REMEDY, TreatedDesign, refusal
+from postsel.bootstrap.permutation.option import STRATA, WILD
 from postsel.effects.terms import variable_and_level
+from postsel.errors import Argument
 from postsel.matching.labels import common_codes
 from postsel.matching.lookup import read_labels
 from postsel.regression.sums import nests
@@ -51,8 +53,10 @@ def read_experiment(designs: list[TreatedDesign], n_units: int, strata: Any) -> 
                 raise refusal(
                     f"{name!r} varies within {unit}s in fit {design.label!r}, so it was not "
                     f"assigned by {unit}. Cluster the fits at the level at which it was assigned "
-                    "(not at all, if that is the row), or use bootstrap='wild'. If it is an "
-                    f"interaction, put both its factors in the regression. {PANEL_REMEDY}"
+                    "(not at all, if that is the row), or use ",
+                    WILD,
+                    ". If it is an interaction, put both its factors in the regression. ",
+                    PANEL_REMEDY,
                 )
             if not _record(known.setdefault(key, np.full(n_units, np.nan)), design.units, values):
                 raise refusal(
@@ -70,8 +74,11 @@ def read_experiment(designs: list[TreatedDesign], n_units: int, strata: Any) -> 
     arms, codes = arms.ravel(), _read_strata(strata, designs, n_units, unit)
     if nests(codes, arms):
         raise refusal(
-            f"all {unit}s of a stratum have the same treatment, so there is nothing to reassign. "
-            "strata are the groups within which it was drawn; clusters belong in groups=."
+            f"all {unit}s of a stratum have the same treatment, so there is nothing to reassign. ",
+            STRATA,
+            " are the groups within which it was drawn; clusters belong in ",
+            Argument("groups", ...),
+            ".",
         )
     return Experiment(list(known), np.ascontiguousarray(doses.T), arms, codes)
 
@@ -95,8 +102,10 @@ def _read_strata(strata: Any, designs: list[TreatedDesign], n_units: int, unit: 
         for design, grouping, number in zip(designs, groupings, numbers, strict=True):
             if not _record(known, design.units, number[grouping.codes]):
                 raise refusal(
-                    f"strata puts one {unit} of fit {design.label!r} in several strata. A {unit} "
-                    "is reassigned as a whole, so it must lie in one stratum, the same in all fits."
+                    STRATA,
+                    f" puts one {unit} of fit {design.label!r} in several strata. A {unit} "
+                    "is reassigned as a whole, so it must lie in one stratum, the same in all "
+                    "fits.",
                 )
         codes = np.unique(codes * (known.max() + 1) + known, return_inverse=True)[1]
     return codes

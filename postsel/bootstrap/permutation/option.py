@@ -2,7 +2,24 @@
 
 import copy
 from collections.abc import Iterable
-from typing import Any
+
+from postsel.effects.arguments import RowLabels
+from postsel.errors import Argument
+
+# As pieces of messages.
+PERMUTATION = Argument("treatment", python="Permutation")
+STRATA = Argument("strata", python="strata")
+WILD = Argument("bootstrap", "wild")
+
+
+def moving(names: list[str]) -> Argument:
+    """The regressors to reassign, as a piece of a message."""
+    return Argument("treatment", names, python=f"Permutation({names})")
+
+
+def permute(treatment: str) -> Argument:
+    """The argument that asks for randomisation inference, as a piece of a message."""
+    return Argument("permute", True, python=f"bootstrap=postsel.Permutation({treatment!r})")
 
 
 class Permutation:
@@ -28,7 +45,7 @@ class Permutation:
     Permutation(['cash', 'training'], strata='district')
     """
 
-    def __init__(self, treatment: str | Iterable[str], strata: Any = None) -> None:
+    def __init__(self, treatment: str | Iterable[str], strata: RowLabels | None = None) -> None:
         several = isinstance(treatment, Iterable) and not isinstance(treatment, str)
         names = list(treatment) if several else [treatment]
         if not names or not all(isinstance(name, str) for name in names):
@@ -45,7 +62,7 @@ class Permutation:
         return self._treatment
 
     @property
-    def strata(self) -> Any:
+    def strata(self) -> RowLabels | None:
         """The strata, as they were given."""
         return self._strata
 

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from postsel.bootstrap.multiplier import studentise
-from postsel.bootstrap.permutation.dependence import check_independence
+from postsel.bootstrap.permutation.dependence import check_independence, warn_of_unequal_strata
 from postsel.bootstrap.permutation.design import TreatedDesign, refusal
 from postsel.bootstrap.permutation.experiment import Experiment
 from postsel.bootstrap.permutation.projection import Projection, control_projection
@@ -27,9 +27,10 @@ class Statistics:
         n_fits = np.bincount(np.concatenate([design.block.effects for design in designs]))
         self._spanning = np.flatnonzero(n_fits > 1)
         self._doses, self._parts = experiment.doses, []
+        projections = {}
         drift = np.zeros((2, effects.n_tested))
         for group in alike.values():
-            projection = control_projection(group[0])
+            projection = projections[group[0]] = control_projection(group[0])
             check_independence(group[0], projection, experiment)
             own = [(design.block.effects, design.block.weights.T) for design in group]
             linked = any(np.any(n_fits[entered] > 1) for entered, _ in own)
@@ -43,6 +44,7 @@ class Statistics:
                 f"{listing(effects.tested_names[levels_tested])} is the level of an outcome, not "
                 "a difference between arms. Give the regression an intercept, or test contrasts."
             )
+        warn_of_unequal_strata(projections, experiment)
         self._size = effects.n_tested
 
     def tvalues(self, arms: Ints) -> Floats:

@@ -8,7 +8,7 @@ from postsel.bootstrap.layout import Layout
 from postsel.bootstrap.permutation.assignments import Assignments
 from postsel.bootstrap.permutation.design import check_names, read_design, refusal
 from postsel.bootstrap.permutation.experiment import read_experiment
-from postsel.bootstrap.permutation.option import Permutation
+from postsel.bootstrap.permutation.option import STRATA, WILD, Permutation
 from postsel.bootstrap.permutation.statistics import Statistics
 from postsel.bootstrap.record import Draws
 from postsel.bootstrap.stream import DrawStream
@@ -62,8 +62,11 @@ class PermutationStream(DrawStream):
                 raise refusal(
                     f"under some assignments {listing(self._names[lost])} cannot be estimated, as "
                     "an arm is empty in the fit's sample or collinear with its controls. If the "
-                    "treatment was assigned within those groups, pass them as strata; if not, "
-                    "use bootstrap='wild'."
+                    "treatment was assigned within those groups, pass them as ",
+                    STRATA,
+                    "; if not, use ",
+                    WILD,
+                    ".",
                 )
             # A library's own rounding must not break a tie with the assignment that took place.
             tied = np.isclose(np.abs(tvalues), np.abs(self._actual), _TIED, _TIED)

@@ -67,9 +67,3 @@ def error_ratios(blocks: Sequence[Block], n_effects: int) -> Floats:
                 if 2 * min(below, 1 - below) < _CHANCE / n_effects:
                     found[row] = np.sqrt(ratio)
     return found
-
-
-# Earlier entry points, until inference/ reads `Effects.assessed`.
-def robust_over_classical(effects):  # noqa: D103
-    ratios = effects.assessed(False).reliability.robust_over_classical
-    return {row: ratio for row, ratio in enumerate(ratios) if ratio > 0}

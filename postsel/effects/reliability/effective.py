@@ -184,34 +184,3 @@ def surely_above(blocks: Sequence[Block], df: float) -> bool:
         ):
             return False
     return True
-
-
-# Earlier entry points, until inference/ reads `Effects.assessed`.
-class Reliability:  # noqa: D101
-    @staticmethod
-    def nominal(effects):  # noqa: D102
-        from postsel.effects.reliability.assess import _nominal
-
-        return _nominal(effects.blocks or (), effects.df)
-
-
-def reliability(effects):  # noqa: D103
-    return effects.assessed(True).reliability
-
-
-def surely_more_than(effects, df):  # noqa: D103
-    return not effects.assessed(False).reliability.exact
-
-
-def nominal_df(effects):  # noqa: D103
-    return Reliability.nominal(effects).nominal_df
-
-
-def cluster_counts(effects):  # noqa: D103
-    return [int(count) or None for count in Reliability.nominal(effects).clusters]
-
-
-def cluster_table(effects):  # noqa: D103
-    from postsel.effects import stacked
-
-    return stacked.cluster_table(effects)

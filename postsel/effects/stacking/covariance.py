@@ -1,10 +1,16 @@
-"""Make the diagonal blocks of a joint covariance the fits' own."""
+"""Make a joint covariance agree with the fits' own, and be one that estimates can have."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from postsel.effects.block import Block
+from postsel.effects.covariance import is_usable
+from postsel.errors import warn
 from postsel.util.arrays import Floats
+
+# Beyond this change in a correlation, a covariance is not slightly indefinite.
+_MOST_REPAIRED = 1.0
 
 
 def spans_of(blocks: Sequence[Floats]) -> list[slice]:
@@ -29,6 +35,40 @@ def impose_blocks(cov: Floats, blocks: Sequence[Floats], n_leading: Sequence[int
     for span, block in zip(spans, blocks, strict=True):
         cov[span, span] = block
     return cov
+
+
+def repaired(cov: Floats, blocks: Sequence[Block]) -> Floats:
+    """A two-way clustered covariance, made positive semidefinite if it cannot be used as it is.
+
+    Negative eigenvalues are set to zero (Cameron, Gelbach and Miller 2011), here those of the
+    correlations. Every variance is kept, and each fit's whole block unless it is itself indefinite.
+    """
+    two_way = any(len(block.fit.cluster_counts) > 1 for block in blocks)
+    if not two_way or not np.isfinite(cov).all() or is_usable(cov):
+        return cov
+    units = np.sqrt(np.outer(cov.diagonal(), cov.diagonal()))
+    clipped = _power(cov / units, 1)
+    clipped *= units / np.sqrt(np.outer(clipped.diagonal(), clipped.diagonal()))
+    places = [np.ix_(block.effects, block.effects) for block in blocks]
+    kept = [
+        cov[at] if np.linalg.eigvalsh(cov[at] / units[at])[0] > 0 else clipped[at] for at in places
+    ]
+    order = np.concatenate([block.effects for block in blocks])
+    found, by_fit = np.empty_like(cov), np.ix_(order, order)
+    found[by_fit] = impose_blocks(clipped[by_fit], kept, [0] * len(kept))
+    np.fill_diagonal(found, cov.diagonal())
+    if (change := np.abs((found - cov) / units).max()) > _MOST_REPAIRED:
+        raise ValueError(
+            "The two-way clustered covariance is far from positive semidefinite: a correlation "
+            f"would have to move by {change:.2f}. One way has too few clusters for {len(cov)} "
+            "effects, and some standard error is probably far too small. Cluster one way instead."
+        )
+    warn(
+        "The two-way clustered covariance is indefinite, as it can be with few clusters. It was "
+        "repaired by setting its negative eigenvalues to zero: no standard error changed, and no "
+        f"correlation by more than {np.ceil(100 * change) / 100:.2f}."
+    )
+    return found
 
 
 def _transform(have: Floats, want: Floats, leading: int) -> Floats:

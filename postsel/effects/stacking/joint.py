@@ -28,9 +28,6 @@ from postsel.util.checks import check_flag
 from postsel.util.frames import as_pandas
 from postsel.util.memory import require_memory
 
-# A clustered variance below this share of the unclustered one is rounding error.
-_CANCELLED = 1e-14
-
 
 def stack_fits(
     adapters: Sequence[Adapter],
@@ -139,6 +136,9 @@ def _apart(
     fits: list[Fit], samples: list[Rows | None], id: Any, data: pd.DataFrame | None
 ) -> tuple[Floats, Covariance, list[Term]]:
     """One fit, or several that share nothing, so that any covariance types will do."""
+    for fit in fits:
+        if fit.cluster_counts and fit.scores is not None:
+            fit.check_clusters(fit.influence())
     cov = block_diag(*(fit.cov for fit in fits))
     facts = Covariance(tuple(estimator_of([fit.covariance_type]) for fit in fits))
     matcher = _matcher(fits, samples, id, data)
@@ -179,7 +179,10 @@ def _together(
     else:
         terms, factors = [layout.row_term(matcher)], [(1.0,)] * len(fits)
     check_pairing(adapters, fits, terms)
-    cov = sandwich(terms, [fit.influence() for fit in fits], factors)
+    influences = [fit.influence() for fit in fits]
+    for fit, rows in zip(fits, influences, strict=True):
+        fit.check_clusters(rows)
+    cov = sandwich(terms, influences, factors)
     return fits, impose_blocks(cov, [fit.cov for fit in fits], n_leading), terms
 
 
@@ -198,12 +201,7 @@ def _regrouped(
     spans = spans_of([fit.cov for fit in fits])
     fits = [replace(fit, cov=cov[own, own].copy()) for fit, own in zip(fits, spans, strict=True)]
     for fit, rows in zip(fits, influences, strict=True):
-        if np.any(lost := np.abs(np.diag(fit.cov)) < _CANCELLED * np.sum(rows**2, axis=0)):
-            raise ValueError(
-                f"Clustered by groups, {fit.coefficients[fit.columns[lost][0]]!r} in fit "
-                f"{fit.label!r} has no variance: the model fits "
-                "each cluster it depends on exactly. Use finer clusters."
-            )
+        fit.check_clusters(rows)
     return fits, cov, terms
 
 

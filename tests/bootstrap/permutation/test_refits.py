@@ -12,7 +12,10 @@ from postsel import PostSelection
 from tests.bootstrap.permutation.trials import all_assignments, assert_same_rows, draws, ols, trial
 from tests.stacking.designs import pyfixest
 
-pytestmark = pytest.mark.filterwarnings("error::postsel.PostSelectionWarning")
+# These tiny strata are unequal on purpose, and few of the regressions control for them.
+pytestmark = pytest.mark.filterwarnings(
+    "error::postsel.PostSelectionWarning", "ignore:The share treated differs between the strata"
+)
 
 TWO_ARMS, THREE_ARMS = ["aab", "ab", "aaa", "bb"], ["abc", "aa", "bb", "cc"]
 GAP = {"gap": {"b": 1, "c": -1}}

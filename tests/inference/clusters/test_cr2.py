@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from postsel import PostSelection
-from postsel.effects.reliability.effective import cluster_table
+from postsel.effects.stacked import cluster_table
 from postsel.regression import hat
 
 STORED = pd.read_csv(Path(__file__).with_name("club_sandwich.csv"), keep_default_na=False)
