@@ -143,3 +143,30 @@ def test_other_models_with_classical_errors_are_checked_too():
     for rates, overdispersed in (rng.exponential(3, 1000), True), (np.full(1000, 3), False):
         fit = sm.Poisson(rng.poisson(rates), exog).fit(disp=False)
         assert ("is classical" in heard(PostSelection(fit, "d"))[0]) == overdispersed
+
+
+@pytest.mark.parametrize(
+    ("effects", "options", "cause"),
+    [
+        ({}, {}, "condition='equal'"),
+        ({}, {"condition": "superset"}, "condition='superset'"),
+        ({}, {"condition": "individual", "method": "wald"}, "method='wald'"),
+        ({}, {"condition": "individual", "method": "rw", "rng": 0}, "method='romano-wolf'"),
+        ({}, {"condition": "individual", "top": 1}, "top=1"),
+        ({"params": [0, 1, {"gap": {0: 1, 1: -1}}]}, {"condition": "individual"}, "a contrast"),
+        ({}, {"condition": "individual"}, None),
+        ({}, {"condition": [0], "method": "fdr_bh"}, None),
+    ],
+)
+def test_errors_without_a_covariance_warn_where_it_matters(effects, options, cause):
+    estimates = [5.0, 4.0, 0.5]
+    warning, _ = heard(PostSelection.from_estimates(estimates, bse=[1] * 3, **effects), **options)
+    assert f"with {cause}" in warning if cause else not warning
+    assert not heard(PostSelection.from_estimates(estimates, np.eye(3), **effects), **options)[0]
+
+
+def test_an_effect_gets_one_warning_with_its_worst_cause_first():
+    with pytest.warns(PostSelectionWarning) as caught:
+        trial([6] * 12, 1).fit()
+    (message,) = (str(warning.message) for warning in caught)
+    assert 0 < message.index("single cluster") < message.index("effective degrees")

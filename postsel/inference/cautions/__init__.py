@@ -12,6 +12,7 @@ from postsel.inference.selection import Selection
 # The worst come first.
 CAUTIONS: tuple[type[Caution], ...] = (
     covariance.GuessedMatching,
+    covariance.AssumedIndependence,
     covariance.Heteroskedasticity,
     degrees.UnseenNoise,
     degrees.FewDegrees,
