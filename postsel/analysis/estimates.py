@@ -110,9 +110,9 @@ def _check_figures(found: Estimates, used: Sequence[int], independent: bool) -> 
         raise UsageError(
             f"The file has no estimate of {listing(compress(names, np.isnan(values)))}."
         )
-    if (variances <= 0).any():
+    if (lacking := ~(variances > 0)).any():
         raise UsageError(
-            f"The variance of {listing(compress(names, variances <= 0))} is missing or not "
+            f"The variance of {listing(compress(names, lacking))} is missing or not "
             f"positive. If it was rounded to zero, {remedy}."
         )
     if (cancelled := np.abs(values) > _LARGEST_T * np.sqrt(variances)).any():

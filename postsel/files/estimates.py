@@ -52,4 +52,5 @@ def read_estimates(paths: Sequence[Path], reading: Reading, independent: bool = 
             f"{place} names {listing(names[names.duplicated()].unique())} more than once. Put "
             "each coefficient's equation before it, as in wage:treat."
         )
-    return replace(found, names=list(names))
+    equations = list(map(unmarked, found.equations, omitted))
+    return replace(found, names=list(names), equations=equations)

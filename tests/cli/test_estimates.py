@@ -125,3 +125,16 @@ def test_a_printed_table_keeps_the_warning_on_rounding(postsel_command, tmp_path
         [0.21, 0.08],
         [0.05, 0.04],
     ]
+
+
+@pytest.mark.parametrize("row", ["B,0.000,(0.000)\nSE", "B,0.000,(0.31)\nt statistics"])
+def test_figures_printed_as_zero_are_no_base_level(postsel_command, tmp_path, row):
+    (tmp_path / "t.csv").write_text(f"A,0.512,(0.25)\n{row} in parentheses\n")
+    run = postsel_command("estimates t.csv --independent --method holm")
+    assert (run.status, "variance of 'B' is missing" in run.err) == (2, True)
+
+
+def test_an_equation_may_have_statas_marks(figures, tmp_path):
+    (tmp_path / "e.csv").write_text(",,b,1bn.y:x,2.y:x\n1bn.y,x,.5,.04,.01\n2.y,x,.3,.01,.09\n")
+    frame = figures("estimates e.csv --keep x --method holm")
+    assert frame[["equation", "coefficient"]].to_numpy().tolist() == [["1.y", "x"], ["2.y", "x"]]

@@ -121,9 +121,16 @@ def test_a_mean_with_its_deviation_is_pointed_out(read):
         read(BENEATH + "Control mean,9.1,\n,(2.2),\n" + NOTE)
 
 
+def test_ratios_are_pointed_out(read):
+    with pytest.warns(PostSelectionWarning, match="give its logarithm"):
+        read(",Odds ratio\nCash,1.21\n,(0.08)\n" + NOTE)
+
+
 def test_rounding_is_bounded_from_the_printed_figures(read):
     found = read("A,0.21,(0.08)\nB,0.05,(0.04)\n" + NOTE)
     assert found.t_rounding[0] == pytest.approx(0.215 / 0.075 - 0.21 / 0.08, rel=0.07)
+    found = read("A,0.200,(0.100)\n" + NOTE)
+    assert found.t_rounding[0] == pytest.approx(0.2005 / 0.0995 - 2, rel=0.01)
 
 
 REFUSED = {

@@ -24,6 +24,7 @@ from postsel.files.sheet import Sheet
 from postsel.util.arrays import Floats
 
 _MEAN = re.compile(r"\b(control|comparison|dep\S*).* mean|\bmean (of )?(the )?dep", re.I)
+_RATIO = re.compile(r"(?i:(?<!log[ -])\b(odds|hazard|rate|risk)[ -]ratio)|^(OR|HR|IRR)$")
 # No table stars an estimate below the first of these t-statistics, or passes over one above.
 _NEVER_STARRED, _ALWAYS_STARRED = 1.0, 5.0
 _NEGATIVE = "A spreadsheet turns a typed (0.08) into -0.08: type it without parentheses."
@@ -72,15 +73,20 @@ def _check_unstated(
     )
 
 
-def _from_t(found: Estimates, tvalues: Floats) -> Estimates:
+def _rounding(values: Floats, texts: Sequence[str]) -> Floats:
+    """`rounding_error`, or less where a figure is typed with zeros at its end."""
+    digits = np.array([float(re.sub(r"[eE].*|\D", "", text) or 0) for text in texts])
+    last_place = np.abs(values) / np.where(digits > 0, digits, np.nan)
+    return np.fmin(rounding_error(np.nan_to_num(values)), last_place / 2)
+
+
+def _from_t(found: Estimates, tvalues: Floats, rounding: Sequence[Floats]) -> Estimates:
     """The errors that go with t-statistics, of which some tables print the absolute value."""
     size, values = np.abs(np.where(tvalues == 0, np.nan, tvalues)), np.abs(found.values)
-    shift = rounding_error(np.nan_to_num(tvalues))
-    relative = rounding_error(values) / np.where(values > 0, values, np.nan) + shift / size
+    of_values, shift = rounding
+    relative = of_values / np.where(values > 0, values, np.nan) + shift / size
     cov, error = (np.diag(np.nan_to_num(x)) for x in ((values / size) ** 2, 2 * relative))
-    # An estimate printed as zero is no base level, though its error cannot be recovered.
-    lost = np.where((values == 0) & (size > 0), np.nan, found.values)
-    return replace(found, values=lost, cov=cov, t_rounding=shift, cov_rounding=error)
+    return replace(found, cov=cov, t_rounding=shift, cov_rounding=error)
 
 
 def _from_printed(sheet: Sheet, decimal: str | None) -> Estimates | None:
@@ -123,8 +129,13 @@ def _from_printed(sheet: Sheet, decimal: str | None) -> Estimates | None:
             Key("drop", ...),
             ".",
         )
-    found = Estimates.of(names, equations, values, errors)
-    return _from_t(found, errors) if kind == "t" else found
+    rounding = _rounding(values, texts[: len(entries)]), _rounding(errors, texts[len(entries) :])
+    found = Estimates.of(names, equations, values, errors, rounding)
+    found = _from_t(found, errors, rounding) if kind == "t" else found
+    # 0.000 (0.000) has lost its digits, and is no base level.
+    lost = np.flatnonzero((found.cov.diagonal() == 0) & ~np.isnan(errors))
+    found.cov[lost, lost] = np.nan
+    return found
 
 
 def _from_columns(block: Block) -> Estimates | None:
@@ -155,6 +166,11 @@ def with_standard_errors(
         found = _from_columns(own[0]) if len(own) == 1 and not is_decorated(sheet) else None
         if found := found or _from_printed(sheet, decimal):
             tables.append(found)
+            if any(_RATIO.search(cell) for row in sheet.rows.values() for cell in row):
+                warn(
+                    f"{sheet.place} mentions ratios, but each figure is tested against zero. For "
+                    "a ratio, give its logarithm, and its standard error divided by the ratio."
+                )
     if len(tables) > 1:
         raise InputError(
             Message(

@@ -11,7 +11,7 @@ from postsel.util.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """What was exported. Base and omitted levels have a variance of zero.
+    """What was exported. A variance is zero for a base level, and NaN if printed as zero.
 
     Attributes
     ----------
@@ -34,16 +34,25 @@ class Estimates:
 
     @classmethod
     def of(
-        cls, names: Sequence[str], equations: Sequence[str], values: Floats, spread: Floats
+        cls,
+        names: Sequence[str],
+        equations: Sequence[str],
+        values: Floats,
+        spread: Floats,
+        rounding: Sequence[Floats] = (),
     ) -> "Estimates":
-        """From figures as they were written: ``spread`` is a covariance, or standard errors."""
+        """From figures as they were written: ``spread`` is a covariance, or standard errors.
+
+        ``rounding`` bounds the errors of the two, where more is known than their values show.
+        """
         spread = np.nan_to_num(spread)
-        cov, error = spread, rounding_error(spread)
+        of_values, error = rounding or map(rounding_error, (np.nan_to_num(values), spread))
+        cov = spread
         if spread.ndim == 1:
             cov, error = np.diag(spread**2), np.diag(2 * spread * error)
         bse = np.sqrt(np.where(cov.diagonal() > 0, cov.diagonal(), np.inf))
         error = error / np.outer(bse, bse)
-        shift = (rounding_error(np.nan_to_num(values)) + abs(values) * error.diagonal() / 2) / bse
+        shift = of_values / bse + abs(values) * error.diagonal() / 2 / bse
         return cls(names, values, cov, shift, error, equations)
 
 
