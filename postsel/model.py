@@ -314,9 +314,9 @@ class PostSelection(NamedEffects):
 
         warn_of([*([more] if more else []), *cautions_of(results)], effects.names)
         if draws is not None:
-            warn_if_too_coarse(
-                draws, min(f.level for f in options.families if f.procedure.needs_draws)
-            )
+            nulls = options.nulls.take(slice(effects.n_tested))
+            level = min(family.level for family in options.families if family.procedure.needs_draws)
+            warn_if_too_coarse(draws, level, np.where(nulls.two_sided, 0.0, nulls.sign))
         if n_jobs is not None:
             # Supports are otherwise lazy, but workers may exist only inside the caller's block.
             _ = selection.supports

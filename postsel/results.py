@@ -61,7 +61,7 @@ class PostSelectionResults(Inference):
         selection = self._selection
         # Without the data, cluster_diagnostics() could not work out later what fit() skipped.
         exact = self.model._effects.assessed(exact=True)
-        effects = replace(selection.effects, reliability=exact.reliability)
+        effects = replace(selection.effects, assessment=exact.reliability)
         write_result(Saved(effects, selection.options, selection.draws, self.presentation), path)
 
     @presented
