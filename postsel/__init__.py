@@ -26,6 +26,8 @@ _HOMES = {
     "plot_corrections": "plots.corrections",
     "plot_effects": "plots.forest",
     "plot_event_study": "plots.event_study",
+    "plot_power": "plots.power",
+    "power_table": "tables.power",
     "regression_table": "tables.regression",
     "run": "analysis.running",
     "stack": "effects.stacked",
@@ -49,11 +51,13 @@ if TYPE_CHECKING:
     from postsel.plots.corrections import plot_corrections as plot_corrections
     from postsel.plots.event_study import plot_event_study as plot_event_study
     from postsel.plots.forest import plot_effects as plot_effects
+    from postsel.plots.power import plot_power as plot_power
     from postsel.results import PostSelectionResults as PostSelectionResults
     from postsel.rules.custom import StepDown as StepDown
     from postsel.rules.custom import StepUp as StepUp
     from postsel.tables.comparison import summary_col as summary_col
     from postsel.tables.markup import Latex as Latex
+    from postsel.tables.power import power_table as power_table
     from postsel.tables.regression import regression_table as regression_table
     from postsel.tables.table import Table as Table
 else:

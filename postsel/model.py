@@ -32,6 +32,7 @@ from postsel.inference.named import cautions_of, errors_of
 from postsel.inference.options import FitOptions, read_options
 from postsel.inference.selection import Selection
 from postsel.inference.simulation import more_reps, read_reps
+from postsel.power.frames import detectable_series, power_frame, read_design
 from postsel.results import PostSelectionResults
 from postsel.rules.custom import StepDown, StepUp
 from postsel.util.habits import with_pointers
@@ -322,6 +323,184 @@ class PostSelection(NamedEffects):
             _ = selection.supports
         results.model = self
         return results
+
+    @with_pointers
+    def power(
+        self,
+        effects: Numbers,
+        method: Method | Mapping[Any, Method] = "holm",
+        *,
+        size: float | Sequence[float] = 1.0,
+        alpha: float = 0.05,
+        kind: str = "conditional",
+        simulations: int | None = None,
+        level: float | Mapping[Any, float] = 0.05,
+        alternative: str | Sequence[str] | Mapping[Any, str] = "two-sided",
+        condition: Conditioning | Mapping[Any, Conditioning] = "equal",
+        use_t: bool | None = None,
+        gamma: float = 0.1,
+        bootstrap: str | Permutation = "auto",
+        reps: int | str = 9999,
+        weights: str = "rademacher",
+        rng: int | np.random.Generator | None = None,
+        n_jobs: int | None = None,
+        small_sample: bool = False,
+        null: Numbers = 0.0,
+        top: int | Mapping[Any, int | None] | None = None,
+        order: str | Mapping[Any, str] = "largest",
+    ) -> pd.DataFrame:
+        """Simulate how often the test finds each effect, and how far a finding then misleads.
+
+        Only the model's covariance is used, so it may come from baseline or pilot data. The true
+        effects must come from outside the sample. Power at the observed estimates only restates
+        their p-values, and asking for it brings a warning.
+
+        Parameters
+        ----------
+        effects : float, sequence or mapping
+            The true value of each tested effect, or one for all, in the units of the estimates.
+        method : str, StepDown or StepUp, default "holm"
+            As for `fit`.
+        size : float or sequence, default 1
+            The planned sample as a multiple of the model's: more clusters, if it has clusters, and
+            not larger ones. It divides the covariance, and degrees of freedom become
+            ``(df + 1) * size - 1``. Several give an outer index level ``size``, for `plot_power`.
+        alpha : float, default 0.05
+            The error rate of the intervals.
+        kind : {"conditional", "hybrid"}, default "conditional"
+            The corrected intervals whose length is given.
+        simulations : int, optional
+            The number of simulated studies, at least 1,000. By default there are at least 20,000,
+            and enough for every power to have a simulation error under 0.005.
+        level, alternative, condition, use_t, gamma, n_jobs, small_sample, null, top, order
+            As for `fit`, but ``condition`` cannot list effects.
+        bootstrap, reps, weights
+            As for `fit`. A bootstrap from the data, of whatever scheme and weights, is represented
+            by ``reps`` draws (9,999 for ``auto``) of the null law that it estimates.
+        rng : int or Generator, optional
+            The simulation's seed. By default it is 0, so the figures are always the same.
+
+        Returns
+        -------
+        DataFrame
+            For each tested effect, its true ``effect``, its ``std_err``, and its ``power``: the
+            probability that it is significant and among the ``top``, or under ``rank`` only the
+            latter. In the studies that so find it:
+
+            - ``exaggeration``, the mean absolute estimate over the absolute effect;
+            - ``wrong_sign``, the share of estimates that lack the effect's sign;
+            - ``naive_coverage``, that of the usual interval;
+            - ``length_ratio``, the median length of the corrected interval over the usual one.
+
+            The same five names with ``_error`` hold the simulation errors. ``attrs`` has the power
+            for ``any`` and for ``all`` of the non-zero effects (NaN if there are none), the
+            probability ``any_false`` of finding a zero one, each by size if there are several, and
+            the largest ``simulation_error`` of a probability. `power_table` makes a table of it.
+
+        Notes
+        -----
+        Estimates and effects are measured from ``null``. A zero effect has infinite exaggeration,
+        and any sign is wrong. An effect that is found less than once in a million studies, or that
+        the simulation cannot reach, has NaN for the figures given significance, with a warning.
+        An untested effect has the power of its usual test at ``alpha``; as it is always reported,
+        its other figures are over all studies, and it has no part in ``attrs``.
+
+        Estimates are taken to be normal with the model's covariance, and standard errors to vary as
+        their effective degrees of freedom say. That leaves out the noise in a small pilot's
+        covariance, skewed outcomes and weak instruments.
+        """
+        design = read_design(
+            self._effects,
+            method=method,
+            alpha=alpha,
+            kind=kind,
+            simulations=simulations,
+            level=level,
+            alternative=alternative,
+            condition=condition,
+            use_t=use_t,
+            gamma=gamma,
+            bootstrap=bootstrap,
+            reps=reps,
+            weights=weights,
+            rng=rng,
+            n_jobs=n_jobs,
+            small_sample=small_sample,
+            null=null,
+            top=top,
+            order=order,
+        )
+        return power_frame(design, effects, size)
+
+    @with_pointers
+    def minimum_detectable(
+        self,
+        power: float = 0.8,
+        method: Method | Mapping[Any, Method] = "holm",
+        *,
+        others: str = "zero",
+        size: float | Sequence[float] = 1.0,
+        alpha: float = 0.05,
+        simulations: int | None = None,
+        level: float | Mapping[Any, float] = 0.05,
+        alternative: str | Sequence[str] | Mapping[Any, str] = "two-sided",
+        condition: Conditioning | Mapping[Any, Conditioning] = "equal",
+        use_t: bool | None = None,
+        gamma: float = 0.1,
+        bootstrap: str | Permutation = "auto",
+        reps: int | str = 9999,
+        weights: str = "rademacher",
+        rng: int | np.random.Generator | None = None,
+        n_jobs: int | None = None,
+        small_sample: bool = False,
+        null: Numbers = 0.0,
+        top: int | Mapping[Any, int | None] | None = None,
+        order: str | Mapping[Any, str] = "largest",
+    ) -> pd.Series:
+        """Find the smallest true value of each effect that the test finds with a given power.
+
+        Parameters
+        ----------
+        power : float, default 0.8
+            The probability of finding it, as the method `power` defines that.
+        others : {"zero", "equal"}, default "zero"
+            The other effects: at their null values, or as many standard errors from them as this
+            one is. Stepwise rules find an effect more easily beside other true ones.
+        method, size, level, alternative, condition, use_t, gamma, null, top, order, small_sample
+            As for the method `power`.
+        alpha, simulations, bootstrap, reps, weights, rng, n_jobs
+            Likewise, but ``alpha`` only sets the test of untested effects, and
+            the default number of studies is fixed, at 20,000 or more.
+
+        Returns
+        -------
+        Series
+            In the units of the estimates. It is above ``null``, or below it for the alternative
+            ``less`` and a two-sided test with the order ``smallest``. ``attrs["relative_error"]``
+            is the largest simulation error, as a share of that distance. `power_table` and
+            `plot_power` take it too.
+        """
+        design = read_design(
+            self._effects,
+            method=method,
+            alpha=alpha,
+            simulations=simulations,
+            level=level,
+            alternative=alternative,
+            condition=condition,
+            use_t=use_t,
+            gamma=gamma,
+            bootstrap=bootstrap,
+            reps=reps,
+            weights=weights,
+            rng=rng,
+            n_jobs=n_jobs,
+            small_sample=small_sample,
+            null=null,
+            top=top,
+            order=order,
+        )
+        return detectable_series(design, power, others, size)
 
 
 def load(path: str | os.PathLike[str]) -> PostSelectionResults:

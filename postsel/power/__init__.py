@@ -1,0 +1,1 @@
+"""Power, exaggeration and interval length of a planned study, by simulation."""
