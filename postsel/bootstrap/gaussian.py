@@ -16,7 +16,7 @@ _LARGEST_EIGENPROBLEM = 1500
 _NORMAL_SCORES = np.linspace(-7, 7, 281)
 
 
-def _square_root(correlation: Floats) -> Floats:
+def square_root(correlation: Floats) -> Floats:
     """A matrix ``R`` with ``R.T @ R`` the correlation, or its positive part if it has another."""
     if len(correlation) > _LARGEST_EIGENPROBLEM:
         try:
@@ -42,7 +42,7 @@ def _ordered_root(correlation: Floats, tvalues: Floats) -> Floats:
     )
     keys = correlation @ np.tanh(tvalues), tvalues, np.einsum("ij,ij->i", correlation, correlation)
     order = np.lexsort([np.round(key, 7) for key in keys])
-    return _square_root(correlation[np.ix_(order, order)])[:, np.argsort(order)]
+    return square_root(correlation[np.ix_(order, order)])[:, np.argsort(order)]
 
 
 def gaussian_blocks(correlation: Floats, tvalues: Floats, reps: int, seed: int) -> Iterator[Floats]:

@@ -118,11 +118,11 @@ def read_options(
                 ", which is the event of a passed pre-test.",
             )
         )
-    sides = _by_effect(alternative, "alternative", effects, _alternative)
+    sides = by_effect(alternative, "alternative", effects, _alternative)
     return FitOptions(
         families,
         (*sides, *["two-sided"] * n_targets),
-        np.array([*_by_effect(null, "null", effects, _null), *[0.0] * n_targets]),
+        np.array([*by_effect(null, "null", effects, _null), *[0.0] * n_targets]),
         _degrees_of_freedom(use_t, effects),
         0.0 if gamma == 0 else check_rate(gamma, "gamma"),
         check_flag(small_sample, "small_sample"),
@@ -150,7 +150,7 @@ def _null(value: object) -> float:
     return float(value)
 
 
-def _by_effect(given: Any, name: str, effects: Effects, read: Callable[[object], T]) -> list[T]:
+def by_effect(given: Any, name: str, effects: Effects, read: Callable[[object], T]) -> list[T]:
     """A value for each tested effect, from one for all, a sequence or a mapping."""
     size, argument = effects.n_tested, Argument(name)
     if isinstance(given, str) or not isinstance(given, Iterable):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from postsel.bootstrap.gaussian import GaussianStream, _square_root
+from postsel.bootstrap.gaussian import GaussianStream, square_root
 from postsel.bootstrap.record import Draws
 from postsel.effects.record import Effects
 from postsel.errors import Argument, Message
@@ -93,7 +93,7 @@ class Design:
             )
         # The simulated standard errors are unbiased, and so stand for CR2 ones as well.
         found = replace(found, df=df, pivot_df=pivot_df, cr2=np.full(len(df), np.nan))
-        scaled = replace(effects, cov=effects.cov / size, df=nominal, reliability=found)
+        scaled = replace(effects, cov=effects.cov / size, df=nominal, assessment=found)
         return replace(self, effects=scaled, options=replace(self.options, df=critical))
 
     @property
@@ -154,7 +154,7 @@ class Design:
 
     @cached_property
     def _root(self) -> Floats:
-        return _square_root(self.correlation)
+        return square_root(self.correlation)
 
     @cached_property
     def _noise(self) -> tuple[Floats, Floats] | None:
@@ -176,7 +176,7 @@ class Design:
         half = np.where(np.isinf(distinct), 1.0, distinct / 2)
         squares = special.gammaincinv(half, special.ndtr(_NORMAL_SCORES)[:, None]) / half
         spreads = np.where(np.isinf(distinct), 1.0, np.sqrt(squares))
-        return _square_root(self.correlation**2)[:, shared], spreads[:, columns]
+        return square_root(self.correlation**2)[:, shared], spreads[:, columns]
 
     def simulate(self, rows: int, rng: np.random.Generator, evenly: bool = False) -> Studies:
         """So many studies: independent, or spread ``evenly`` as a Latin hypercube."""

@@ -17,7 +17,7 @@ from postsel.bootstrap.source import check_options
 from postsel.effects.record import Effects
 from postsel.errors import Argument, Message, listing, warn
 from postsel.inference.intervals import IntervalOptions
-from postsel.inference.options import _by_effect, read_options
+from postsel.inference.options import by_effect, read_options
 from postsel.inference.simulation import read_reps
 from postsel.power.design import BATCHES, SIZE, Design
 from postsel.power.detectable import POWER, detectable_effects
@@ -150,7 +150,7 @@ def _joined(parts: Sequence[Labelled], size: Any, sizes: list[float]) -> Labelle
 def power_frame(design: Design, effects: object, size: Any, lengths: bool = True) -> pd.DataFrame:
     """See `PostSelection.power`. Without ``lengths``, which take the most time, those are NaN."""
     sizes, names = _sizes(size), design.effects.tested_names
-    true = np.array(_by_effect(effects, "effects", design.effects, _true_effect))
+    true = np.array(by_effect(effects, "effects", design.effects, _true_effect))
     if own_estimates := _are_own_estimates(design, true):
         warn(
             _EFFECTS,
