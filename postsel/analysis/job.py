@@ -50,6 +50,8 @@ def check_test(plan: Plan) -> None:
             find_procedure(table.method)
         with table.blame("level"):
             check_rate(table.level, "level")
+    if plan.alpha is not None:
+        check_rate(plan.alpha, "alpha")
     if plan.permute is None and plan.strata:
         advice = ". For fixed effects, use ", Key("absorb"), "."
         raise plan.error("strata", " belongs to ", Key("permute"), *advice)

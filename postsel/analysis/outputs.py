@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from postsel.analysis.keys import OPTIONS, PLOT_FORMATS, TABLE_FORMATS
+from postsel.analysis.labels import typed_labels
 from postsel.analysis.plan import Plan
-from postsel.analysis.wording import typed_labels
 from postsel.errors import Key
 from postsel.files.saving import save_all
 from postsel.results import PostSelectionResults

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from postsel.analysis import groups, indices
 from postsel.analysis.outline import Entry
 from postsel.analysis.reghdfe import ReghdfeFit
+from postsel.analysis.regressors import Regressors
 from postsel.analysis.samples import Samples, Selected, SharedSample, weights_of
 from postsel.analysis.variables import Columns
 from postsel.errors import Key, Message, UsageError, listing, note, plural, suggest
@@ -52,9 +54,14 @@ class Column:
     shares: dict[Regression, float]
 
     @property
+    def regressors(self) -> Regressors:
+        """Those of its first regression. Any others have the same treatments."""
+        return next(iter(self.shares)).sample.regressors
+
+    @cached_property
     def tested(self) -> list[str]:
         """The names of its treatments."""
-        return next(iter(self.shares)).tested
+        return [column.name for column in self.regressors.treatments]
 
 
 @dataclass(frozen=True, eq=False)

@@ -149,20 +149,24 @@ class Regressors:
         """Whether a term's cells are arms, each compared with the one at the base."""
         return all(v.is_factor for v in term) and not self._contrasted(term, beside)
 
+    def is_interacted_dummy(self, variable: Variable) -> bool:
+        """Whether a factor of 0 and 1 is in a tested interaction, where it is a plain dummy."""
+        terms = self.formula.treatments
+        own = [t for t in terms if len(t) > 1 and variable in t and not self.is_arms(t, terms)]
+        return bool(own) and self.is_binary(variable) and self.base(variable) == 0
+
+    def leading(self, terms: Iterable[Term], beside: Sequence[Term]) -> list[Variable]:
+        """The first factor of each term; all its factors if its cells are arms."""
+        return [v for term in terms for v in (term if self.is_arms(term, beside) else term[:1])]
+
     @cached_property
     def assigned(self) -> list[Variable]:
-        """What was assigned: the first factor of each instrument, or else of each treatment.
-
-        Every factor counts in an interaction whose cells are the arms.
-        """
+        """What was assigned: the leading factors of the instruments, or else of the treatments."""
         terms = self.formula.instruments or self.formula.treatments
-        found: list[Variable] = []
-        for term in terms:
-            found += term if self.is_arms(term, terms) else term[:1]
         controls = set(map(self._signature, self.control_terms))
         # An instrument that is a control too, as girl is in offered##girl, assigns nothing.
-        own = [v for v in found if (v,) not in terms or self._signature([v]) not in controls]
-        return list(dict.fromkeys(own))
+        own = [term for term in terms if self._signature(term) not in controls]
+        return list(dict.fromkeys(self.leading(own, terms)))
 
     def unassigned(self) -> Mask:
         """The rows in which all that was assigned is zero, or at its base."""

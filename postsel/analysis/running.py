@@ -11,11 +11,12 @@ import pandas as pd
 from postsel.analysis import outputs
 from postsel.analysis.job import Job, check_test, fit_arguments
 from postsel.analysis.keys import OPTIONS
+from postsel.analysis.labels import typed_labels
 from postsel.analysis.plan import Plan, read_plan
-from postsel.analysis.wording import typed_labels
 from postsel.effects.naming import parts
 from postsel.errors import Argument, Key, Message, warn
 from postsel.inference.named import origins
+from postsel.model import load
 from postsel.results import PostSelectionResults
 from postsel.tables.presentation import Place, Presentation
 from postsel.tables.table import Table
@@ -56,9 +57,8 @@ def carry_out(
     outputs.check_outputs(plan)
     with plan.blame():
         if command == "table":
-            from postsel.storage import load
-
-            result, clustered = load(plan.files[0]), False
+            result = load(plan.files[0])
+            clustered = bool(result.model.cluster_diagnostics()["clusters"].notna().any())
         else:
             job = prepare(plan, command, frame)
             result, clustered = job.model.fit(**fit_arguments(job, plan)), job.clustered

@@ -1,6 +1,6 @@
 """From the lists of variables in a plan to the columns of its data."""
 
-import importlib
+import importlib.util
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from postsel.errors import UsageError, listing
+from postsel.errors import Message, UsageError, listing
 from postsel.files.binary import FrameSource
 from postsel.files.content import InputError, Reading, TextColumnError
 from postsel.files.opening import open_table
@@ -54,8 +54,17 @@ def open_data(name: str, words: Iterable[str], reading: Reading) -> Source:
     example = name.removeprefix("example:")
     if example not in EXAMPLES:
         raise UsageError(f"There is no {name}. The examples are {', '.join(EXAMPLES)}.")
-    frame = importlib.import_module(f"linearmodels.datasets.{example}").load()
-    return FrameSource(name, frame, reading)
+    return FrameSource(name, _example(example), reading)
+
+
+def _example(name: str) -> pd.DataFrame:
+    """Read from its file where that is found, since importing linearmodels takes seconds."""
+    package = importlib.util.find_spec("linearmodels")
+    if package and package.origin:
+        path = Path(package.origin).parent / "datasets" / name / f"{name}.csv.bz2"
+        if path.is_file():
+            return pd.read_csv(path)
+    return importlib.import_module(f"linearmodels.datasets.{name}").load()
 
 
 class Columns:
@@ -204,7 +213,7 @@ class Columns:
             except TextColumnError as error:
                 if error.column not in either:
                     advice = f"If it names groups, write i.{error.column} for their dummies."
-                    raise InputError(f"{error} {advice}") from error
+                    raise InputError(Message(error, " ", advice)) from error
                 either.remove(error.column)
                 groups[error.column] = None
         self.index = self.numbers.index

@@ -46,7 +46,7 @@ _COMMANDS = {
         "the coefficients and their covariance, in one file or two",
     ),
     "table": _Command(
-        "Make another table from a saved result, without the data or the draws' cost.",
+        "Make another table from a saved result, without the data or new draws.",
         "FILE [options]",
         "postsel table result.postsel --alpha 0.1 -o table.docx",
         1,

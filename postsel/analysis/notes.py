@@ -1,0 +1,137 @@
+"""Sentences on a plan's regressions, for the notes of its table."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+
+from postsel.analysis.groups import UNITS
+from postsel.analysis.labels import Labels
+from postsel.analysis.outline import Entry, filled, is_own
+from postsel.analysis.regressions import Column
+from postsel.analysis.regressors import term_name
+from postsel.analysis.variables import Term
+from postsel.tables.presentation import Place
+
+# The parts of a place that may pick out some regressions, from the briefest.
+_SCOPES = (
+    ("specification",),
+    ("family",),
+    ("family", "specification"),
+    ("outcome",),
+    ("outcome", "specification"),
+    ("family", "outcome", "specification"),
+)
+_LONGEST_SCOPE = 40
+_MOST_COMPONENTS = 6
+_SUMMARIES = {
+    "equal": "An index is the mean of the components that a row has, each standardised on the "
+    "control group.",
+    "inverse-covariance": "An inverse-covariance index weights the components that a row has, each "
+    "standardised on the control group.",
+    "mean_effect": "A mean effect averages the effects on several outcomes, each divided by its "
+    "standard deviation in the control group.",
+}
+
+
+def _facts(column: Column, labels: Labels, several: bool) -> dict[str, str]:
+    """What is to be said of one regression, by the words that introduce it."""
+
+    def names(terms: Iterable[Term]) -> str:
+        return ", ".join(labels.typed.get(name, name) for name in map(term_name, terms))
+
+    entry, regressors = column.entry, column.regressors
+    settings, formula, outcome = entry.settings, entry.formula, (entry.parts or [entry])[0].outcome
+    templates = [word for word in settings.controls if several and is_own(word)]
+    own = {term for word in templates for term, _ in labels.data.terms(filled(word, outcome.name))}
+    controls = [
+        f"{names([term])} dummies" if all(v.is_factor for v in term) else names([term])
+        for term in regressors.control_terms
+        if term not in own
+    ]
+    controls += [word.replace("{", "(").replace("}", ")") for word in templates]
+    factors = dict.fromkeys(v for term in formula.treatments for v in term if v.is_factor)
+    bases = [
+        labels.level(variable, regressors.base(variable), brief=True)
+        for variable in factors
+        if not regressors.is_interacted_dummy(variable)
+    ]
+    unit = settings.scale
+    scale = f"{unit:.12g}" if isinstance(unit, float) else UNITS.get(unit, "")
+    if entry.by and unit in UNITS:
+        scale += ", taken within each subgroup"
+    conditions = [setting.value for setting in settings.conditions]
+    fills = formula.fills and formula.controls
+    return {
+        "Sample:": " & ".join(f"({c})" if "|" in c and conditions[1:] else c for c in conditions),
+        "Omitted group:": ", ".join(bases),
+        "Two-stage least squares, with the instruments:": names(formula.instruments),
+        "Controls:": ", ".join(controls),
+        "Missing controls are": "set to zero, with a dummy for each" if fills else "",
+        "Fixed effects:": names((variable,) for variable in formula.absorb),
+        "Weights:": names((variable,) for variable in formula.weights),
+        "Control group:": settings.control or "",
+        "Effects are divided by": "" if entry.parts else scale,
+    }
+
+
+def _scope(places: list[Place], every: list[Place], titles: Mapping[Hashable, str]) -> str:
+    """The fewest words that pick out some places."""
+    for fields in _SCOPES:
+        keys = {place: tuple(getattr(place, field) for field in fields) for place in every}
+        chosen = dict.fromkeys(keys[place] for place in places)
+        if sum(key in chosen for key in keys.values()) == len(places):
+            break
+    # Outcomes of several years may share a label, and are then known by their names.
+    parts = {part for key in keys.values() for part in key}
+    wording = [titles.get(part, part) for part in parts]
+    words = {
+        part: w if wording.count(w) == 1 else part for part, w in zip(parts, wording, strict=True)
+    }
+    phrases = [", ".join(words[part] for part in key if part) for key in chosen]
+    return ("; " if len(fields) > 1 else ", ").join(phrases)
+
+
+def _clauses(texts: Mapping[Place, str], titles: Mapping[Hashable, str]) -> list[str]:
+    """Each text with where it applies, unless that is everywhere."""
+    found: dict[str, list[Place]] = {}
+    for place, text in texts.items():
+        found.setdefault(text, []).append(place)
+    if len(found) == 1:
+        return list(filter(None, found))
+    scopes = {text: _scope(places, list(texts), titles) for text, places in found.items()}
+    usual = max(found, key=lambda text: len(found[text]))
+    if not usual or len(scopes[usual]) <= _LONGEST_SCOPE:
+        return [f"{text} ({scope})" for text, scope in scopes.items() if text]
+    others = [f"{text or 'none'} ({scope})" for text, scope in scopes.items() if text != usual]
+    return [*others, f"otherwise {usual}"]
+
+
+def _summaries(entries: Iterable[Entry], titles: Mapping[Hashable, str]) -> list[str]:
+    """What each index and mean effect is made of."""
+    made: dict[str, dict[str, None]] = {}
+    for entry in entries:
+        kind, signs = entry.outcome.kind, entry.outcome.components
+        if kind == "column":
+            continue
+        listed = ", ".join(
+            v.name if sign > 0 else f"{v.name} (reversed)" for v, sign in signs.items()
+        )
+        if len(signs) > _MOST_COMPONENTS:
+            turned = sum(sign < 0 for sign in signs.values())
+            listed = f"{len(signs)} outcomes{f', {turned} of them reversed' if turned else ''}"
+        how = _SUMMARIES[entry.settings.weighting if kind == "index" else kind]
+        made.setdefault(how, {})[f"{titles[entry.place.outcome]}: {listed}."] = None
+    return [" ".join([how, *own]) for how, own in made.items()]
+
+
+def describe(
+    columns: Sequence[Column], labels: Labels, titles: Mapping[Hashable, str]
+) -> list[str]:
+    """A note on the regressions, and one for each kind of summary."""
+    several = len({column.entry.outcome.name for column in columns}) > 1
+    firsts = {column.entry: column for column in columns}
+    facts = {entry.place: _facts(column, labels, several) for entry, column in firsts.items()}
+    sentences = [
+        f"{subject} {'; '.join(clauses)}."
+        for subject in facts[columns[0].entry.place]
+        if (clauses := _clauses({place: own[subject] for place, own in facts.items()}, titles))
+    ]
+    return [*([" ".join(sentences)] if sentences else []), *_summaries(firsts, titles)]
