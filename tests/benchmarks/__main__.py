@@ -7,8 +7,8 @@ import sys
 from importlib.metadata import version
 
 from tests.benchmarks import (
+    command,
     families,
-    files,
     funds,
     matching,
     randomisation,
@@ -17,7 +17,7 @@ from tests.benchmarks import (
     small_sample,
 )
 
-AREAS = families, rules, regressions, randomisation, small_sample, matching, files, funds
+AREAS = command, families, rules, regressions, randomisation, small_sample, matching, funds
 CASES = {name: case for area in AREAS for name, case in area.CASES.items()}
 
 
