@@ -11,7 +11,7 @@ from postsel.util.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class UnitLayout:
     """The tested effects, whose t-statistics are ``tvalues``, on ``n_units`` independent units.
 
     Attributes
@@ -26,7 +26,7 @@ class Layout:
     tvalues: Floats
 
     @classmethod
-    def of(cls, effects: Effects) -> "Layout":
+    def of(cls, effects: Effects) -> "UnitLayout":
         """For effects that have no `resampling_obstacle`."""
         tested, blocks = effects.tested_blocks(), []
         units, size = in_order([b.ways[0] for b in tested], [b.contents for b in tested])

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from postsel.adapters.record import UnstackableError
-from postsel.bootstrap.layout import Layout
+from postsel.bootstrap.layout import UnitLayout
 from postsel.bootstrap.record import Draws
 from postsel.bootstrap.score import ScoreBootstrap
 from postsel.bootstrap.stream import DrawStream
@@ -66,7 +66,7 @@ class MultiplierBootstrap:
     """What a scheme works out once from the fits, whatever the weights, seed and replications."""
 
     def __init__(self, effects: Effects, scheme: str) -> None:
-        layout = Layout.of(effects)
+        layout = UnitLayout.of(effects)
         self.scheme, self.tvalues = scheme, layout.tvalues
         self.n_units, self.counts = layout.n_units, layout.counts()
         self.clustered = not layout.blocks[0].fit.by_row

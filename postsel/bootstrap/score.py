@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from postsel.bootstrap.layout import Layout
+from postsel.bootstrap.layout import UnitLayout
 from postsel.bootstrap.products import Totals
 from postsel.bootstrap.weights import Weights
 from postsel.errors import Argument, Message
@@ -14,7 +14,7 @@ from postsel.util.memory import require_memory
 class ScoreBootstrap:
     """Serves any estimator that has influence rows."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: UnitLayout) -> None:
         shape = layout.n_units, len(layout.tvalues)
         require_memory(
             32 * shape[0] * shape[1],

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from postsel.bootstrap.layout import Layout
+from postsel.bootstrap.layout import UnitLayout
 from postsel.bootstrap.overlap import Direction, variance_of_sum
 from postsel.bootstrap.products import Paired, StratumProducts, Totals
 from postsel.bootstrap.regression import WildRegression
@@ -25,7 +25,7 @@ from postsel.util.memory import require_memory
 class WildBootstrap:
     """Resamples each fit's residuals or, ``under_null``, those that make each effect zero."""
 
-    def __init__(self, layout: Layout, under_null: bool) -> None:
+    def __init__(self, layout: UnitLayout, under_null: bool) -> None:
         self._n_effects = len(layout.tvalues)
         self._parts: list[tuple[Ints, Floats]] = []
         self._direct: dict[int, Residuals | InfluenceTable] = {}
@@ -82,7 +82,7 @@ class WildBootstrap:
         return estimates, variances / self._sample_variances
 
 
-def _regressions(layout: Layout, under_null: bool) -> Iterator[tuple[WildRegression, Block]]:
+def _regressions(layout: UnitLayout, under_null: bool) -> Iterator[tuple[WildRegression, Block]]:
     """Each set of residuals to resample, with the parts that it serves."""
     shares = _null_shares(layout) if under_null else None
     for position, block in enumerate(layout.blocks):
@@ -94,7 +94,7 @@ def _regressions(layout: Layout, under_null: bool) -> Iterator[tuple[WildRegress
             yield fit.restricted(part, estimate), block.only([part])
 
 
-def _null_shares(layout: Layout) -> list[Floats]:
+def _null_shares(layout: UnitLayout) -> list[Floats]:
     """How much of its effect each part gives up under the null.
 
     This is restricted least squares on all fits, each weighted by the inverse of its mean squared

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from postsel.bootstrap import variances
-from postsel.bootstrap.layout import Layout
+from postsel.bootstrap.layout import UnitLayout
 from postsel.bootstrap.multiplier import MultiplierBootstrap, MultiplierStream, choose_scheme
 from postsel.bootstrap.weights import Multipliers
 
@@ -36,7 +36,7 @@ def residuals_of(result):
 
 def row_weights(joint, kind, reps, seed):
     """For each fit, the weight that each of its rows gets in each draw."""
-    layout = Layout.of(joint)
+    layout = UnitLayout.of(joint)
     weights = weights_of(kind, layout.n_units, reps, seed)
     return [weights[:, block.units] for block in layout.blocks]
 

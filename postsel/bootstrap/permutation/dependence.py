@@ -22,7 +22,7 @@ from postsel.util.arrays import Floats, Ints, Mask
 # Bounds on the chance that any of a fit's variables is so related to the arms by accident.
 _REFUSED, _DOUBTED = 1e-4, 1e-2
 _MOST_ARMS = 12
-# Of the treatment's variance, the part between strata; that of odd-sized ones of 11 is just less.
+# A share of the treatment's variance between strata. Treating 5 or 6 of 11 stays below it.
 _NOTABLE_SHARE = 0.01
 # Fewer units than this agree in a variable by accident.
 _FEW = 3
@@ -151,8 +151,7 @@ def _separations(
             _chance_of_missing(units[telling & (weights != usual[homes])], side, strata),
             Message(
                 f"the weights of {fit} depend on the treatment, as inverse probabilities do, and "
-                "would "
-                "not follow it. Drop them and control for the strata, or use ",
+                "would not follow it. Drop them and control for the strata, or use ",
                 WILD,
                 ".",
             ),

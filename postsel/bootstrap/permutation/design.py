@@ -99,7 +99,7 @@ class TreatedDesign:
 
 
 def read_design(block: Block, treatment: tuple[str, ...]) -> TreatedDesign:
-    """Split the regressors of one fit in a `Layout`."""
+    """Split the regressors of one fit in a `UnitLayout`."""
     fit, label, scores = block.fit, block.fit.label, block.fit.regression
     if scores is None:
         raise refusal(

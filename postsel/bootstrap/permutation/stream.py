@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from postsel.bootstrap.layout import Layout
+from postsel.bootstrap.layout import UnitLayout
 from postsel.bootstrap.permutation.assignments import Assignments
 from postsel.bootstrap.permutation.design import check_names, read_design, refusal
 from postsel.bootstrap.permutation.experiment import read_experiment
@@ -74,7 +74,7 @@ class PermutationStream(DrawStream):
             yield np.where(tied, signs * self._observed, tvalues)
 
 
-def _layout(effects: Effects) -> Layout:
+def _layout(effects: Effects) -> UnitLayout:
     if effects.blocks is None:
         raise refusal(
             "it needs the fitted regressions, which from_estimates does not have. Pass the fits "
@@ -86,7 +86,7 @@ def _layout(effects: Effects) -> Layout:
             ". It needs least-squares fits that are clustered, if at all, by the unit that was "
             "assigned.",
         )
-    return Layout.of(effects)
+    return UnitLayout.of(effects)
 
 
 def _draw_blocks(statistics: Statistics, assignments: Assignments, blocks: Ints) -> Floats:
