@@ -1,9 +1,10 @@
 """The forest plot: unconditional against corrected estimates, effect by effect."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby
 from statistics import median
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +30,7 @@ from postsel.plots.whiskers import (
     draw,
     null_values,
 )
-from postsel.tables.collection import Results, collect
+from postsel.tables.collection import Results, collect, nested_order
 from postsel.tables.entries import (
     TARGETS,
     Entry,
@@ -42,8 +43,9 @@ from postsel.tables.entries import (
     sort_order,
     versions,
 )
+from postsel.tables.markup import join
 from postsel.tables.options import UNCONDITIONAL, Labels, Relabelling
-from postsel.tables.placement import positions, shared_scales
+from postsel.tables.placement import Position, positions, shared_scales
 from postsel.tables.presentation import presentation_of, presented
 from postsel.util.checks import check_choice, check_flag
 
@@ -52,7 +54,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_SCALES = 30  # that are given unasked
+_MANY_SCALES = 8  # beyond which the outcomes of a family share one, if they can
+_SHARED_RANGE = 25  # the largest standard error on such a scale, over the smallest
 _HEADING = 1.3  # the height of a heading, in intervals
+
+
+class _Line(NamedTuple):
+    """The levels of the heading over an effect, and of its own label."""
+
+    heading: Name
+    label: Name
 
 
 @presented
@@ -101,21 +112,20 @@ def plot_effects(
     intervals = IntervalOptions.checked(alpha, joint, kind, band_alpha, shape, unconditional_joint)
     entries = collect(results, intervals)
     rename = Labels(labels, effect_names(entries), presentation_of(results))
-    names = effect_names(
-        entries, check_flag(significant_only, "significant_only"), sort_order(sort, entries)
-    )
+    order = sort_order(sort, entries)
+    names = effect_names(entries, check_flag(significant_only, "significant_only"), order)
     series = _series(entries, names, intervals, rename, check_flag(standardize, "standardize"))
     scales = check_choice(scales, "scales", ("auto", "shared", "separate"))
     if xlim is not None or ax is not None:
         if scales == "separate":
             raise ValueError('scales="separate" draws several axes, so leave out xlim and ax.')
         scales = "shared"
-    families = by_family(entries, names)
-    family = {name: title for title, own in families.items() for name in own}
-    groups = _by_scale(entries, list(family), "shared" if standardize else scales)
-    panels = _rows(entries, groups, family, rename)
+    where = {name: own for entry in entries for name, own in positions(entry).items()}
+    lines = _planned(names, where, order is not None) or _unplanned(entries, names)
+    groups = _by_scale(entries, lines, where, "shared" if standardize else scales)
+    panels = _rows(entries, groups, lines, rename)
     rename.check_used(entry.label for entry in entries)
-    limits = _with_one_zero([default_limits(series, own) for own in groups.values()])
+    limits = _with_one_zero([default_limits(series, own) for _, own in groups])
     if xlim is not None:
         limits = [checked_limits(xlim, "xlim")]
 
@@ -157,11 +167,44 @@ def _on_one_page(page: Columns, series: list[Series], limits: list[Limits], titl
     return figure_of(axes[0])
 
 
-def _by_scale(entries: Sequence[Entry], names: list[Name], scales: str) -> dict[Name, list[Name]]:
-    """The effects on each axis, under the label that they share."""
+def _unplanned(entries: Sequence[Entry], names: list[Name]) -> dict[Name, _Line]:
+    lines: dict[Name, _Line] = {}
+    for family, own in by_family(entries, names).items():
+        heading = (family,) if needs_title(entries, family) else ()
+        lines |= {name: _Line(heading, name) for name in own}
+    return lines
+
+
+def _planned(
+    names: list[Name], where: Mapping[Name, Position], is_sorted: bool
+) -> dict[Name, _Line]:
+    """If a plan has specifications or panels: each outcome's effects together, under its panel."""
+    own = {name: where[name] for name in names}
+    if all(each.specification is None and each.panel is None for each in own.values()):
+        return {}
+    pairs = {(each.specification, each.row) for each in where.values()}
+    several = len(pairs) > len(dict(pairs))
+    paths: dict[Name, Name] = {
+        (p.family, p.panel, None if is_sorted else p.fit, name): name for name, p in own.items()
+    }
+    lines = {}
+    for name in map(paths.__getitem__, nested_order(list(paths))):
+        p = own[name]
+        label = (*p.fit, p.specification or "", *(p.row if several else ()))
+        lines[name] = _Line(tuple(filter(None, (p.family, p.panel))), label)
+    return lines
+
+
+def _by_scale(
+    entries: Sequence[Entry],
+    lines: Mapping[Name, _Line],
+    where: Mapping[Name, Position],
+    scales: str,
+) -> list[tuple[Name, list[Name]]]:
+    """The effects on each axis, with the label that they share."""
+    names = list(lines)
     if scales == "shared" or not names:
-        return {(): names}
-    where = {name: place for entry in entries for name, place in positions(entry).items()}
+        return [((), names)]
     by_fit: dict[Name, list[Name]] = {}
     for name in names:
         by_fit.setdefault(where[name].fit, []).append(name)
@@ -171,14 +214,19 @@ def _by_scale(entries: Sequence[Entry], names: list[Name], scales: str) -> dict[
     }
     groups = shared_scales(sizes)
     if scales == "separate" and len(groups) == 1:
-        return by_fit if len(by_fit) > 1 else {name: [name] for name in names}
+        return list(by_fit.items()) if len(by_fit) > 1 else [(name, [name]) for name in names]
     # Without fits, one imprecise estimate among several is no sign of other units.
     listed = all(e.origin.fit is None for entry in entries for e in entry.effects.values())
     rest = {fit: sizes[fit] for fit in sorted(sizes, key=sizes.__getitem__)[:-1]}
     stray = listed and len(rest) > 2 and len(shared_scales(rest)) == 1
+    if scales == "auto" and len(groups) > _MANY_SCALES:
+        families = [list(own) for _, own in groupby(names, key=lambda n: lines[n].heading[:1])]
+        spans = ([sizes[where[name].fit] for name in own] for own in families)
+        if len(families) > 1 and all(max(own) <= _SHARED_RANGE * min(own) for own in spans):
+            return [((), own) for own in families]
     if scales == "auto" and (stray or len(groups) > _MOST_SCALES):
-        return {(): names}
-    return {key: [n for n in names if where[n].fit in fits] for key, fits in groups.items()}
+        return [((), names)]
+    return [(key, [n for n in names if where[n].fit in fits]) for key, fits in groups.items()]
 
 
 def _with_one_zero(limits: list[Limits]) -> list[Limits]:
@@ -193,25 +241,27 @@ def _with_one_zero(limits: list[Limits]) -> list[Limits]:
 
 def _rows(
     entries: Sequence[Entry],
-    groups: Mapping[Name, list[Name]],
-    family: Mapping[Name, Hashable],
+    groups: Sequence[tuple[Name, list[Name]]],
+    lines: Mapping[Name, _Line],
     labels: Labels,
 ) -> list[list[ForestRow]]:
     """The rows of each axis. What all their names share moves to a heading, as families do."""
     panels, last = [], ""
-    titled = {title for title in set(family.values()) if needs_title(entries, title)}
-    for key, names in groups.items():
-        short = {name: tuple(x for x in name if x != "" and x not in key) for name in names}
+    for key, names in groups:
+        short = {n: tuple(x for x in lines[n].label if x != "" and x not in key) for n in names}
         if not all(short.values()):
-            key, short = (), {name: name for name in names}
+            key, short = (), {name: lines[name].label for name in names}
         rows: list[ForestRow] = []
         for name in names:
-            title = (family[name],) if family[name] in titled else ()
-            heading = ": ".join(str(labels.joined(part)) for part in (title, key) if part)
+            titles = (*labels.each(lines[name].heading), str(labels.joined(key)))
+            heading = str(join(": ", titles))
             if heading != last and (heading or rows):
                 rows.append(ForestRow(heading))
             text = str(labels.joined(short[name]))
-            if not any(e.is_tested for e in versions(entries, name)) and family[name] != TARGETS:
+            if (
+                not any(e.is_tested for e in versions(entries, name))
+                and TARGETS not in lines[name].heading
+            ):
                 text += " (not tested)"
             rows.append(ForestRow(text, name))
             last = heading

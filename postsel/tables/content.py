@@ -134,7 +134,7 @@ class Content:
     ``facts`` and ``counts`` are the named values above it, on the left and on the right.
     ``title`` stands in for a missing caption on screen, and ``hints`` is advice for the screen
     only: neither belongs in a manuscript. ``narrower`` says how to build a narrower table.
-    With ``one_line``, rows should not be broken while another remedy is left.
+    With ``one_line``, height is short: rows should stay whole, and columns print no numbers.
     """
 
     stub_headings: tuple[Text, ...]
@@ -175,13 +175,16 @@ class Content:
     @property
     def numbers(self) -> list[Text]:
         """For each column, its number in parentheses, if it has one."""
-        numbers = (f"({n})" if self.numbered else "" for n in range(1, len(self.columns) + 1))
+        numbers = (
+            f"({n})" if self.numbered and not self.one_line else ""
+            for n in range(1, len(self.columns) + 1)
+        )
         return [*[""] * len(self.stub_headings), *numbers]
 
     @property
     def heading_rows(self) -> list[list[Text]]:
         """The headings, and the numbers if there are any."""
-        return [self.headings, self.numbers] if self.numbered else [self.headings]
+        return [self.headings, self.numbers] if any(self.numbers) else [self.headings]
 
     def is_spaced(self, panel: Panel) -> bool:
         """Whether rows need space between them, because some have several lines of figures."""

@@ -172,13 +172,16 @@ def read_entry(label: Name, result: Inference, intervals: IntervalOptions) -> En
     for family in options.families:
         if family.top is not None:
             merits[family.members] = family.top.merits(selection.effects.estimates[family.members])
-    effects = {}
+    # Outcomes in different panels may have the same label.
+    panels = [place.panel for place in presentation_of(result).places]
+    has_panels, effects = any(panels), {}
     families = iter(() if result.families is None else result.families)  # targets come last
     for i, (key, row) in enumerate(zip(frame.index, frame.to_dict("records"), strict=True)):
         origin, title = selection.effects.origins[i], next(families, None)
         status = Status.SIGNIFICANT if row["selected"] else Status.INSIGNIFICANT
         corrected = Estimate(row[f"{kind}_estimate"], row[f"{kind}_lower"], row[f"{kind}_upper"])
-        effects[key if frame.index.nlevels > 1 else (key,)] = Effect(
+        name = key if frame.index.nlevels > 1 else (key,)
+        effects[(name[0], panels[i], *name[1:]) if has_panels else name] = Effect(
             key=key,
             status=status if row["tested"] else Status.UNTESTED,
             std_err=row["std_err"],
@@ -196,7 +199,8 @@ def read_entry(label: Name, result: Inference, intervals: IntervalOptions) -> En
             null=float(options.null[i]),
             merit=merits[i],
         )
-    levels = tuple(frame.index.names)
+    first, *others = frame.index.names
+    levels = (first, None, *others) if has_panels else (first, *others)
     return Entry(label, result, effects, levels, intervals, settings, options.families)
 
 

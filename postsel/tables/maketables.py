@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from postsel.effects.naming import parts
 from postsel.inference.intervals import IntervalOptions
 from postsel.inference.named import Inference
 from postsel.tables.entries import read_entry
@@ -32,8 +31,9 @@ def coef_table(result: Inference) -> pd.DataFrame:
         return table.reindex(pd.Index(["No effect is significant"], name="Coefficient"))
     effects = read_entry((result.settings.rule,), result, IntervalOptions()).effects
     labels, names = Labels(None, effects, presentation_of(result)), []
+    by_key = {effect.key: name for name, effect in effects.items()}
     for key in table.index:
-        name, effect = str(labels.joined(parts(key))), effects[parts(key)]
+        name, effect = str(labels.joined(by_key[key])), effects[by_key[key]]
         mark = "not tested" if effect.corrected else "neither tested nor corrected"
         names.append(name if effect.is_tested else f"{name} ({mark})")
     return table.set_axis(pd.Index(names, name="Coefficient", dtype=object))

@@ -141,11 +141,22 @@ class Scale:
         """An interval in parentheses."""
         return self.bound(lower).between("(", ","), self.bound(upper).between("", ")")
 
-    def steady(self, error: float) -> "Scale":
-        """The scale without the decimals that a simulation error of this size would change."""
-        if not self.is_noisy(error) or error < 10.0**-_MOST_DECIMALS:
-            return self
-        return Scale(max(-_exponent(min(error, 1.0)) - 1, 0), 1.0, self.null)
+    @property
+    def steady(self) -> list["Scale"]:
+        """The scales of a corrected estimate and its bounds, without decimals that are noise."""
+        decimals = [
+            max(-_exponent(min(error, 1.0)) - 1, 0)
+            if self.is_noisy(error) and error >= 10.0**-_MOST_DECIMALS
+            else None
+            for error in self.noise
+        ]
+        if not (cut := [own for own in decimals if own is not None]):
+            return [self] * len(decimals)
+        # They are best alike, but a precise one keeps the first digit of the standard error.
+        alike = max(min(cut), -_exponent(self.std_err))
+        shown = -round(math.log10(self.unit))
+        kept = (min(alike, shown if own is None else own) for own in decimals)
+        return [Scale(own, 1.0, self.null) if own < shown else self for own in kept]
 
     def is_noisy(self, error: float) -> bool:
         """Whether a simulation error shows in the last digit, and is large enough to matter."""
@@ -153,7 +164,7 @@ class Scale:
 
     def corrected(self, value: float, lower: float, upper: float) -> tuple[Figure, Line]:
         """A corrected estimate and its interval."""
-        first, second, third = map(self.steady, self.noise)
+        first, second, third = self.steady
         interval = second.bound(lower).between("(", ","), third.bound(upper).between("", ")")
         return first.figure(value), interval
 

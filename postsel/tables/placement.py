@@ -32,7 +32,8 @@ class Position(NamedTuple):
 
 def positions(entry: Entry) -> dict[Name, Position]:
     """The position of each of a result's effects. No two have the same."""
-    names, effects = list(entry.effects), entry.effects.values()
+    effects = entry.effects.values()
+    names = [parts(e.key) if len(name) > 1 else name for name, e in entry.effects.items()]
     found = [effect.origin for effect in effects]
     planned: Sequence[Place | None] = [None] * len(names)
     if all(origin.fit is None and origin.coefficient is None for origin in found):
@@ -49,7 +50,7 @@ def positions(entry: Entry) -> dict[Name, Position]:
     distinct = {p if place else p[:2] for p, place in zip(given, planned, strict=True)}
     if len(distinct) < len(given):
         given = [Position(_trimmed(name), (), e.family) for name, e in entry.effects.items()]
-    return dict(zip(names, given, strict=True))
+    return dict(zip(entry.effects, given, strict=True))
 
 
 def _as_planned(position: Position, place: Place | None) -> Position:

@@ -157,7 +157,7 @@ def _figures(
     def part(number: int) -> Callable[[Effect, Scale], Cell]:
         def cell(effect: Effect, scale: Scale) -> Cell:
             assert effect.corrected
-            value, own = effect.corrected[number], scale.steady(scale.noise[number])
+            value, own = effect.corrected[number], scale.steady[number]
             return Cell.of(own.bound(value) if number else own.figure(value))
 
         return cell

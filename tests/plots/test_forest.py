@@ -163,3 +163,24 @@ def test_two_hundred_effects_fit_a_page_with_every_label_beside_its_own_interval
     assert [points[name][0][0] for name in names] == list(estimates)
     ranked = [sorted(own, key=lambda n: -estimates[names.index(n)]) for own in families.values()]
     assert list(points) == ranked[0] + ranked[1]
+
+
+def test_a_ranking_sorts_the_rows_and_null_values_are_marked():
+    model = examples.model([4.0, 7.0, 6.0], 1.0, list("abc"), 0)
+    (ax,) = model.fit(top=1, null=[0, 2, 0]).plot().axes
+    _, points = drawn(ax)
+    assert [(name, len(own)) for name, own in points.items()] == [("b", 3), ("c", 1), ("a", 1)]
+    assert points["b"][-1] == [2]
+    assert legend(ax)[1:] == ["Conditional: Holm, top 1", "Null value"]
+
+
+def test_a_plans_specifications_are_together_under_its_panels():
+    outcomes = [{"name": "income", "panel": "Early"}, {"name": "employed", "panel": "Late"}]
+    specifications = [{"title": "Raw"}, {"title": "Full", "controls": ["female"]}]
+    keys = {"treatment": ["cash"], "method": "holm", "labels": {"income": "Pay"}}
+    result = postsel.run(
+        None, trial.data(), outcomes=outcomes, specification=specifications, **keys
+    )
+    (ax,) = result.plot(standardize=True).axes
+    assert list(drawn(ax)[1]) == ["Pay, Raw", "Pay, Full", "employed, Raw", "employed, Full"]
+    assert [text.get_text() for text in ax.texts] == ["Early", "Late"]

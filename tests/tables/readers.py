@@ -68,6 +68,11 @@ def csv_frame(table, stubs=1):
     return pd.DataFrame(values, labels, header[stubs:])
 
 
+def by_label(table):
+    """The first row with each label, as HTML has it."""
+    return {row[0]: row[1:] for row in reversed(read_html(table).rows[:-1])}
+
+
 def notes_of(table):
     return " ".join(table.notes)
 

@@ -11,6 +11,7 @@ import postsel
 from postsel import regression_table
 from tests.tables import examples, trial
 from tests.tables.readers import (
+    by_label,
     compile_pages,
     csv_frame,
     csv_rows,
@@ -25,11 +26,6 @@ NAMES = list(trial.OUTCOMES.values())
 
 def rows_of(table):
     return read_html(table).rows[:-1]
-
-
-def by_label(table):
-    """The first row with each label."""
-    return {row[0]: row[1:] for row in reversed(rows_of(table))}
 
 
 def independent(names, estimates=None, **options):
@@ -259,7 +255,8 @@ def test_a_joint_test_has_one_pvalue_and_no_stars():
     assert rows["Joint p-value"][0] == f"{trial.fits()['Test score'].pvalues.training:.3f}"
     assert "[" not in "".join(rows["training"])
     # The rows where only the target is switched on are no controls.
-    assert "Control mean" not in rows
+    untreated = trial.data().query("cash == 0 & training == 0")
+    assert float(rows["Control mean"][0].replace("−", "-")) == round(untreated.score.mean(), 3)
     with pytest.raises(ValueError, match="stars need"):
         regression_table(result, stars=True)
 

@@ -16,6 +16,8 @@ from postsel.tables.numbers import UNICODE, Figure, Line
 _FONT = "Times New Roman"
 # Font size and text width in points, in order of preference. The wider text is in landscape.
 _SETTINGS = ((10, 468), (9, 468), (8, 468), (10, 648), (9, 648), (8, 648))
+_LONG_SIDE, _SHORT_SIDE = 648, 504  # points of text on an upright and on a landscape page
+_LEADING, _HEAD_LINES = 1.17, 5  # the latter for the caption, the headings and the gaps
 _GAP = 0.5  # between columns, in ems, besides the room that `_room` leaves
 _SHORT_HEADING = 4  # ems
 _TWIPS = 20  # in a point
@@ -56,6 +58,32 @@ def _room(line: Line) -> float:
     return 1.27 * ems((text,))
 
 
+def _fitted(content: Content) -> tuple[Sheet, int, int]:
+    """The first arrangement, font size and text width that fit; of one-line rows, the shortest."""
+    forms = [Sheet.of(arranged, _room, indent=1.0) for arranged in arrangements(content)]
+    fitting = []
+    for (size, text_width), form in product(_SETTINGS, forms):
+        sheet = form.within(text_width / size - _GAP, _GAP, _SHORT_HEADING)
+        if size * (sheet.width + _GAP) <= text_width:
+            fitting.append((sheet, size, text_width))
+            if not content.one_line:
+                break
+    if not fitting:
+        remedy = content.narrower or "shorten its labels, or split it"
+        warn("The Word table is too wide even for a landscape page. To make it fit, ", remedy, ".")
+        return sheet, size, text_width
+    return min(fitting, key=lambda each: (_runs_over(*each), each[0].height))
+
+
+def _runs_over(sheet: Sheet, size: int, text_width: int) -> bool:
+    """Whether the table, with its caption and notes, is taller than its page."""
+    content = sheet.content
+    notes = _room((join(" ", content.notes),)) / sheet.width
+    lines = sheet.height + len(content.panels) + len(content.spanner_rows()) + notes + _HEAD_LINES
+    room = _LONG_SIDE if text_width == _SETTINGS[0][1] else _SHORT_SIDE
+    return lines * (_LEADING * size + 1) > room
+
+
 def render(content: Content) -> bytes:
     """The table as a .docx file, in landscape if it is too wide for an upright page."""
     import docx
@@ -64,15 +92,8 @@ def render(content: Content) -> bytes:
     from docx.oxml import parse_xml
     from docx.shared import Pt
 
-    forms = [Sheet.of(arranged, _room, indent=1.0) for arranged in arrangements(content)]
-    for (size, text_width), form in product(_SETTINGS, forms):
-        sheet = form.within(text_width / size - _GAP, _GAP, _SHORT_HEADING)
-        widths = [size * (width + _GAP) for width in sheet.widths]
-        if sum(widths) <= text_width:
-            break
-    else:
-        remedy = content.narrower or "shorten its labels, or split it"
-        warn("The Word table is too wide even for a landscape page. To make it fit, ", remedy, ".")
+    sheet, size, text_width = _fitted(content)
+    widths = [size * (width + _GAP) for width in sheet.widths]
     least = text_width * (0.8 if content.facts else 0.6)
     stretch = min(max(1.1 * sum(widths), least), text_width) / sum(widths)
     widths = [width * stretch for width in widths]
@@ -84,6 +105,7 @@ def render(content: Content) -> bytes:
     if text_width > _SETTINGS[0][1]:
         page.orientation = WD_ORIENT.LANDSCAPE
         page.page_width, page.page_height = page.page_height, page.page_width
+        page.top_margin = page.bottom_margin = Pt(54)
     normal = document.styles["Normal"]
     normal.font.name, normal.font.size = _FONT, Pt(size)
     normal.paragraph_format.space_after, normal.paragraph_format.line_spacing = Pt(0), 1

@@ -12,11 +12,11 @@ from postsel.tables.formats.latex_escape import escape
 from postsel.tables.formats.latex_page import (
     FACT_NAME,
     LEAST_SHARE,
-    PANEL_SPACE,
     ROW_SPACE,
     SIZES,
     TEXT_WIDTH,
     Page,
+    panel_space,
 )
 from postsel.tables.formats.sheet import Sheet, needs_balance
 from postsel.tables.markup import join
@@ -202,7 +202,9 @@ def _body(page: Page, breakable: bool) -> list[str]:
     lines: list[str] = []
     for panel in content.panels:
         if lines:
-            lines.append(r"\midrule" if panel.footer else rf"\addlinespace[{PANEL_SPACE}em]")
+            lines.append(
+                r"\midrule" if panel.footer else rf"\addlinespace[{panel_space(content)}em]"
+            )
         if panel.title is not None:
             for line in page.across(panel.title, stretch=_BOLD):
                 lines.append(_banner(content, "l", rf"\textbf{{\boldmath {escape(line)}}}") + "*")

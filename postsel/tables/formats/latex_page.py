@@ -22,15 +22,21 @@ SIZES = {
 TEXT_WIDTH = 6.5  # inches, between margins of one inch on letter paper
 FACT_NAME = 7.5  # ems
 LEAST_SHARE = 0.6  # of the text's width that the notes take
-ROW_SPACE, PANEL_SPACE = 0.4, 0.9  # ems
+ROW_SPACE = 0.4  # ems
 _INCH = 72.27
 _TEXT_HEIGHT = 9  # inches
+_TURNED_SLACK = 2  # lines
 _A4 = 0.96  # the share of the text width that is left on A4 paper
 # In order of preference: the ems between columns, and the share of the text's width.
 _SETTINGS = ((1.0, _A4), (0.8, _A4), (0.6, _A4), (0.6, 1.0))
 _AIRY, _WIDEST_GAP = 1.6, 6.0  # ems between the columns of a regression table that has room
 _SHORT_HEADING = 4  # ems; shorter ones are broken last
 _LEAST_FOR_FACTS = 30  # ems
+
+
+def panel_space(content: Content) -> float:
+    """The ems above a panel."""
+    return 0.35 if content.one_line else 0.9
 
 
 def _measure(content: Content) -> Measure:
@@ -63,15 +69,19 @@ class Page:
                 spare = max(LEAST_SHARE * limit - sheet.width, 0) / (content.n_columns - 1)
                 gap = round(min(_AIRY + spare, _WIDEST_GAP), 1)
                 return cls(replace(sheet, gap=gap), size, *room)
-        tall = []
+        fitting = []
         for least, form, (gap, share) in product((_SHORT_HEADING, 0), forms, _SETTINGS):
-            page = cls(form.within(share * limit, gap, least), size, *room)
+            sheet = form.within(share * limit, gap, least)
+            if content.one_line:
+                spare = max(share * limit - sheet.width, 0) / (len(sheet.widths) - 1)
+                sheet = replace(sheet, gap=min(gap + math.floor(10 * spare) / 10, _AIRY))
+            page = cls(sheet, size, *room)
             if page.sheet.width <= share * limit:
-                # Many rows of one line are better closed up than broken, to stay on their page.
-                if not content.one_line or page.spare_lines >= 0:
+                if not content.one_line:
                     return page
-                tall.append(page)
-        return max(tall, key=lambda each: each.spare_lines, default=page)
+                fitting.append(page)
+        # Rows of one line must stay on their page, and are closed up before they are broken.
+        return min(fitting, key=lambda p: (not p.is_short, p.sheet.height), default=page)
 
     @property
     def inches(self) -> float:
@@ -129,7 +139,7 @@ class Page:
         """The lines that a float leaves free on its page; negative if it runs off."""
         sheet, content = self.sheet, self.sheet.content
         em, leading = SIZES[self.size]
-        body, space = 0, 3.0 + PANEL_SPACE * (len(content.panels) - 1)
+        body, space = 0, 3.0 + panel_space(content) * (len(content.panels) - 1)
         for panel in content.panels:
             rows = list(sheet.rows(panel))
             body += sum(map(len, rows))
@@ -142,9 +152,14 @@ class Page:
         others += math.ceil(ems((join(" ", content.notes),)) / width)
         return (self.text_height * _INCH - space * em) / leading - body - others
 
+    @property
+    def is_short(self) -> bool:
+        """Whether a float stays on its page. A turned one is centred, so it can bear a little."""
+        return self.spare_lines >= (0 if self.text_height == _TEXT_HEIGHT else -_TURNED_SLACK)
+
     def check_height(self, content: Content) -> None:
         """Warn of a float that is taller than the page."""
-        if self.spare_lines < 0:
+        if not self.is_short:
             warn(
                 f"The table has {self.sheet.content.height} lines of figures, and a float loses "
                 "those that run off the page. Pass ",
@@ -157,7 +172,7 @@ class Page:
     def _turned(self, content: Content) -> list[Message]:
         """The advice to turn the table on its side, if it then fits its page."""
         page = Page.fitted(content, self.size, sideways=True)
-        if not content.one_line or not page.fits or page.spare_lines < 0:
+        if not content.one_line or not page.fits or not page.is_short:
             return []
         sideways = Argument("environment", "sidewaystable", python='environment="sidewaystable"')
         return [Message("pass ", sideways, ", which needs the rotating package")]
@@ -168,9 +183,10 @@ def _size(size: str) -> Argument:
 
 
 def smallest_size(content: Content, presentation: Presentation) -> str:
-    """The usual font size, or the next smaller if that alone keeps the rows whole on one page."""
+    """The usual font size, or the next smaller if that keeps more rows whole on one page."""
     width = presentation.options.get("text_width")
     room = width if isinstance(width, int | float) and width > 1 else TEXT_WIDTH
     sideways = presentation.options.get("environment") == "sidewaystable"
-    page = Page.fitted(content, "footnotesize", room, sideways)
-    return "footnotesize" if page.fits and page.spare_lines >= 0 else "scriptsize"
+    pages = [Page.fitted(content, size, room, sideways) for size in ("footnotesize", "scriptsize")]
+    fitting = [page for page in pages if page.fits and page.is_short] or pages[1:]
+    return min(fitting, key=lambda page: page.sheet.height).size

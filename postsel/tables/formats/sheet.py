@@ -216,6 +216,11 @@ class Sheet:
         """The width of the whole table."""
         return self.span_width(0, len(self.widths))
 
+    @property
+    def height(self) -> int:
+        """The printed lines of all rows."""
+        return sum(len(row) for panel in self.content.panels for row in self.rows(panel))
+
     def span_width(self, start: int, count: int) -> float:
         """The width of adjacent columns."""
         return sum(self.widths[start : start + count]) + self.gap * (count - 1)

@@ -56,7 +56,8 @@ class _Writer:
             lines = (line for row in rows for line in row.cells[column].lines)
             counts.append(max([1, *map(len, lines)]))
         self._edges = list(accumulate(counts, initial=1))
-        sheet = Sheet.of(content, _room, indent=1.0).within(_WIDEST, gap=1.0, least=5)
+        widest = math.inf if content.one_line else _WIDEST
+        sheet = Sheet.of(content, _room, indent=1.0).within(widest, gap=1.0, least=5)
         stretch = max(1.0, _NARROWEST / sheet.width)
         self._widths = [stretch * (width + 1) for width in sheet.widths]
         for start, count, width in zip(self._edges, counts, self._widths, strict=False):
@@ -98,7 +99,8 @@ class _Writer:
         if len(line) == 1:
             self._put(line[0], first, end - 1, self._content.aligns[column])
         for offset, item in enumerate(line if len(line) > 1 else ()):
-            self._put(item, first + offset, first + offset, "left" if offset else "right")
+            align = "left" if offset == len(line) - 1 else "right"
+            self._put(item, first + offset, first + offset, align)
 
     def rule(self, style: str = "thin", start: int = 0, count: int | None = None) -> None:
         """Draw a line above the next row."""

@@ -83,8 +83,10 @@ def simulation_noise(subject: Subject) -> Remark:
         which = subject.effects(list(noisy), most=1)
         # Whole numbers are never cut, so a large error leaves noise in print.
         is_cut = all(
-            any(scales[name].noise) and scales[name].steady(errors[name]).unit >= errors[name]
+            any(scales[name].noise) and error <= own.unit
             for name in noisy
+            for own, error in zip(scales[name].steady, entry.noise[name], strict=True)
+            if scales[name].is_noisy(error)
         )
         part = "Corrected figures" if max(noisy.values()) > _SWAMPED else "Last digits"
         part = "Omitted digits" if is_cut else part

@@ -137,7 +137,7 @@ def regression_table(
         check_flag(significant_only, "significant_only"),
         sort_order(sort, entries),
     )
-    content = _oriented(grid, transpose)
+    grid, content = _oriented(grid, transpose)
     default = [None] * len(content.stub_headings)
     content = replace(content, stub_headings=stub_headings(stub_labels, default, names))
     subject = Subject(entries, intervals, names, style.title, lambda *which: found[which].scale)
@@ -183,7 +183,7 @@ def _read(
     return entries, where
 
 
-def _oriented(grid: Grid, transpose: object) -> Content:
+def _oriented(grid: Grid, transpose: object) -> tuple[Grid, Content]:
     """The table as asked for, or the way round that suits the page."""
     fits = {item.fit.under(None) for item in grid.items}
     specifications = {item.fit.specification for item in grid.items}
@@ -193,16 +193,17 @@ def _oriented(grid: Grid, transpose: object) -> Content:
     elif transpose is None and (is_list or (len(specifications) > 1 and len(fits) > 1)):
         transpose = True
     wanted = transpose is not None and check_flag(transpose, "transpose")
+    grid, other_way = replace(grid, transposed=wanted), replace(grid, transposed=not wanted)
     if grid.style.one_line:
-        return next(replace(grid, transposed=wanted).contents())
-    content, page = _best(replace(grid, transposed=wanted).contents())
+        return grid, next(grid.contents())
+    content, page = _best(grid.contents())
     if page.fits:
-        return content
-    turned, other = _best(replace(grid, transposed=not wanted).contents())
+        return grid, content
+    turned, other = _best(other_way.contents())
     if transpose is None and other.inches < page.inches:
-        return turned
+        return other_way, turned
     remedy = Message("build it with ", Argument("transpose", not wanted))
-    return replace(content, narrower=remedy) if other.fits else content
+    return grid, replace(content, narrower=remedy) if other.fits else content
 
 
 def _best(forms: Iterable[Content]) -> tuple[Content, Page]:
@@ -235,7 +236,8 @@ def _key(subject: Subject, grid: Grid, is_full: bool) -> list[Text]:
             errors = f"{words.capitalized(str(kind))} standard errors"
         sentences = [phrase(errors, " in parentheses", pvalues and f"; {pvalues} in brackets", ".")]
     rows = sole_rows(grid.items)
-    if any(rows.values()):
+    titled = all(str(grid.labels.joined(row)) == str(grid.labels(s)) for s, row in rows.items())
+    if any(rows.values()) and not titled and grid.transposed:
         named = [
             phrase(grid.labels.joined(row), " (", grid.labels(title), ")")
             for title, row in rows.items()

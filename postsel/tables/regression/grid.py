@@ -90,7 +90,7 @@ class Grid:
         slots: list[_Beside | tuple[Key, list[str]]] = []
         for specification, own in groupby(columns, key=lambda key: key.specification):
             mine = [each for each in beside if each.specification == specification is not None]
-            slots += _around([(key, lines) for key in own for lines in groups], mine)
+            slots += _around([(k, g) for k in own for g in groups if self._is_used(k, g)], mine)
         slots = _around(slots, [each for each in beside if each.specification is None])
         depth = max(1, *(len(key.name) for key in rows))
 
@@ -119,6 +119,13 @@ class Grid:
             numbered=True,
             one_line=self.style.one_line,
         )
+
+    def _is_used(self, column: Key, lines: list[str]) -> bool:
+        """A table of one-line rows has no room for corrected columns that are empty."""
+        if not self.style.one_line or lines[0] not in CORRECTED or lines[0] == self.style.lines[0]:
+            return True
+        items = (item for (_, key), item in self._cells.items() if key == column)
+        return any(lines[0] in self._printed(item, False) for item in items)
 
     @cached_property
     def _statistics(self) -> tuple[list[_Beside], Statistics]:
@@ -157,7 +164,10 @@ class Grid:
         key, lines = slot
         name = self.labels.each(key.name)
         path, whole = (*self._titles(key), *name), (*self._titles(key, every=True), *name)
-        if key.specification is not None and len({k.under(None) for k in self._axes[1]}) == 1:
+        has_statistics = any(each.specification is not None for each in self._statistics[0])
+        if has_statistics and not (name or spread):
+            path += self.labels.headings([self.style.heading(lines[0])])
+        elif key.specification is not None and len({k.under(None) for k in self._axes[1]}) == 1:
             path = (*path[1:], path[0])  # one heading over the specifications, not one under each
         fields = tuple(field for line in lines for field in self.style.fields(line))
         if spread:
