@@ -42,7 +42,7 @@ def _families(plan: Plan, effects: PlannedEffects) -> dict[str, list[Hashable]] 
             return read_families(plan.family, {as_typed(name): name for name in members})
     families: dict[str, list[Hashable]] = {}
     names = dict(zip(effects, make_index(list(map(effects.name, effects))), strict=True))
-    for effect in effects.nested():
+    for effect in filter(effects.is_tested, effects.nested()):
         families.setdefault(effect.family, []).append(names[effect])
     return families if any(families) else None
 
@@ -76,7 +76,7 @@ def prepare(plan: Plan, frame: pd.DataFrame | None = None) -> Job:
     is_plan = bool(plan.written or plan.tables("family") or plan.specification)
     subgroup = ["subgroup"] if any(entry.by for entry in entries) else []
     headings = ["family", "outcome", "specification"] if is_plan else ["outcome"]
-    positions = {effect: position for position, effect in enumerate(effects.tested)}
+    ordered = {effects.positions[e]: e for e in (effects.nested() if is_plan else effects)}
     return Job(
         model,
         [*headings, *subgroup, "treatment"],
@@ -85,6 +85,7 @@ def prepare(plan: Plan, frame: pd.DataFrame | None = None) -> Job:
         clustered=bool(cluster),
         permutation=permutation(plan, regressions),
         places=[effect.place for effect in effects],
-        settings={positions[e]: e.settings for e in (effects.nested() if is_plan else positions)},
+        order=list(ordered) if is_plan else (),
+        settings={i: e.settings for i, e in ordered.items() if effects.is_tested(e)},
         families={e.family: e.settings for e in effects.tested if e.family},
     )

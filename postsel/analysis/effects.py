@@ -163,29 +163,31 @@ class PlannedEffects:
             key=lambda effect: order[effect.label] if effect.is_fitted else len(order),
         )
         self.targets = sorted(_sums("target", columns), key=lambda effect: effect.label is not None)
-        self.regressions = list(
-            dict.fromkeys(
-                r for c in sorted(columns, key=lambda c: bool(c.entry.parts)) for r in c.shares
-            )
-        )
+        fitted_first = sorted(columns, key=lambda column: bool(column.entry.parts))
+        self.regressions = list(dict.fromkeys(r for column in fitted_first for r in column.shares))
         shown = [effect.label for effect in self.tested if effect.is_fitted]
         self._single = len(self.regressions) == 1
         self._one_each = len(set(shown)) == len(shown)
         self._rows = Counter(effect.label for effect in self.tested)
-        self._entries = [column.place for column in columns]
+        self.positions = {effect: position for position, effect in enumerate(self)}
+        self._places = [column.place for column in columns]
         self._check_distinct()
 
     def __iter__(self) -> Iterator[Effect]:
         return iter(self.tested + self.targets)
 
+    def is_tested(self, effect: Effect) -> bool:
+        """Whether it is no target."""
+        return self.positions[effect] < len(self.tested)
+
     def nested(self) -> list[Effect]:
-        """The tested effects by family, outcome, specification and subgroup."""
-        places = [*self._entries, *(effect.place for effect in self.tested)]
+        """All of them by family, outcome, specification and subgroup."""
+        places = [*self._places, *(effect.place for effect in self)]
         ranks: dict[tuple[str, ...], int] = {}
         for place in places:
             for depth in range(1, 5):
                 ranks.setdefault(place[:depth], len(ranks))
-        return sorted(self.tested, key=lambda e: [ranks[e.place[:depth]] for depth in range(1, 5)])
+        return sorted(self, key=lambda e: [ranks[e.place[:depth]] for depth in range(1, 5)])
 
     def name(self, effect: Effect) -> Hashable:
         """What the model calls an effect."""
@@ -196,7 +198,7 @@ class PlannedEffects:
             )
         if self._single and effect.is_fitted:
             return place.treatment
-        if self._one_each and self._rows[label] == 1 and effect in self.tested:
+        if self._one_each and self._rows[label] == 1 and self.is_tested(effect):
             return label
         return (*parts(label), place.treatment)
 
@@ -204,19 +206,20 @@ class PlannedEffects:
         seen = set()
         for effect in self:
             if (name := self.name(effect)) in seen:
-                key = "contrast" if effect in self.tested else "target"
+                key = "contrast" if self.is_tested(effect) else "target"
                 raise effect.settings.error(key, f" {name!r} is taken. Give it another title.")
             seen.add(name)
 
     def params(self) -> dict[Hashable, Any]:
         """The tested effects, as `PostSelection` takes them."""
         params: dict[Hashable, Any] = {}
+        labels = {regression.label for regression in self.regressions}
         for effect in self.tested:
             title = effect.place.treatment
             if effect.is_fitted:
                 item = {title: effect.terms} if effect.terms else title
                 params.setdefault(effect.label, []).append(item)
-            elif (name := self.name(effect)) in {r.label for r in self.regressions}:
+            elif (name := self.name(effect)) in labels:
                 raise effect.settings.error("contrast", f" {name!r} is an outcome. Retitle it.")
             else:
                 params[name] = effect.weights

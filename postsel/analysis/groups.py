@@ -51,7 +51,10 @@ def evident_group(sample: SharedSample, fit: ReghdfeFit) -> Mask | None:
     assigned = {variable.name for variable in regressors.assigned}
     columns = [*regressors.treatments, *regressors.controls(sample.rows)]
     names = {c.name for c in columns if c in regressors.treatments or c.term[0].name in assigned}
-    found, rows = compare(fit, [n for n in fit.coefficients if n in names]), regressors.unassigned()
+    terms = regressors.formula.instruments or regressors.formula.treatments
+    complete = not any(len(term) > 1 and regressors.is_arms(term, terms) for term in terms)
+    found = compare(fit, [name for name in fit.coefficients if name in names], complete=complete)
+    rows = regressors.unassigned()
     agree = found and found.basis == "evident" and np.array_equal(found.rows, rows[sample.rows])
     return rows if agree else None
 

@@ -26,6 +26,8 @@ class Job:
         The wording of names, and sentences on the regressions.
     places : sequence of Place
         Those of the tested effects and the targets, if the source has regressions.
+    order : sequence of int
+        Their positions in the order of the frame, if that is another.
     settings : mapping
         What is in force for each tested effect, by its position and in the order of the frame.
     families : mapping
@@ -39,6 +41,7 @@ class Job:
     clustered: bool = False
     permutation: Permutation | None = None
     places: Sequence[Place] = ()
+    order: Sequence[int] = ()
     settings: Mapping[int, Plan] = field(default_factory=dict)
     families: Mapping[Hashable, Plan] = field(default_factory=dict)
 

@@ -1,5 +1,6 @@
 """Sentences on a plan's regressions, for the notes of its table."""
 
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 from postsel.analysis.groups import UNITS
@@ -37,20 +38,23 @@ def _facts(column: Column, labels: Labels, several: bool) -> dict[str, str]:
     def names(terms: Iterable[Term]) -> str:
         return ", ".join(labels.typed.get(name, name) for name in map(term_name, terms))
 
+    def has_dummies(term: Term) -> bool:
+        return all(v.is_factor for v in term) and not all(map(regressors.is_binary, term))
+
     entry, regressors = column.entry, column.regressors
     settings, formula, outcome = entry.settings, entry.formula, (entry.parts or [entry])[0].outcome
     templates = [word for word in settings.controls if several and is_own(word)]
     own = {term for word in templates for term, _ in labels.data.terms(filled(word, outcome.name))}
     controls = [
-        f"{names([term])} dummies" if all(v.is_factor for v in term) else names([term])
+        f"{names([term])} dummies" if has_dummies(term) else names([term])
         for term in regressors.control_terms
         if term not in own
     ]
-    controls += [word.replace("{", "(").replace("}", ")") for word in templates]
-    factors = dict.fromkeys(v for term in formula.treatments for v in term if v.is_factor)
+    controls += [re.sub(r"\{(outcome|stem)\}", "(outcome)", word) for word in templates]
+    omitted = (v for term in formula.treatments for v in regressors.with_bases(term))
     bases = [
         labels.level(variable, regressors.base(variable), brief=True)
-        for variable in factors
+        for variable in dict.fromkeys(omitted)
         if not regressors.is_interacted_dummy(variable)
     ]
     unit = settings.scale

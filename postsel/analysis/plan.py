@@ -1,5 +1,6 @@
 """A plan: keys from a file, flags or keywords, checked in one place."""
 
+import difflib
 import os
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
@@ -120,7 +121,9 @@ def _mistake(where: str, *pieces: str | Argument | BaseException) -> PlanError:
 def _option(key: object, level: str, where: str, command: str) -> Option:
     known = {n: o for n, o in OPTIONS.items() if o.levels or (not where and command in o.commands)}
     if key not in known:
-        raise _mistake(where, f"There is no key {key!r}. {suggest(key, known)}")
+        here = [name for name, option in known.items() if level in option.levels]
+        near = difflib.get_close_matches(str(key), known, n=1, cutoff=0.8) or here
+        raise _mistake(where, f"There is no key {key!r}. {suggest(key, near)}")
     option = known[str(key)]
     if option.levels and level not in option.levels:
         places = ", or ".join(_LEVELS[own] for own in option.levels)
@@ -225,6 +228,8 @@ def read_plan(
         )
     _check_format(source, where)
     plan = _read(source, "top", where, folder, command)
+    if own.family and not own.tables("family") and plan.tables("family"):
+        raise own.error("family", " cannot regroup a plan that has families. Edit those.")
     _note_limits(plan, own)
     settings = {**plan.settings, **own.settings}
     if plan.labels and own.labels:

@@ -149,6 +149,11 @@ class Regressors:
         """Whether a term's cells are arms, each compared with the one at the base."""
         return all(v.is_factor for v in term) and not self._contrasted(term, beside)
 
+    def with_bases(self, term: Term) -> Sequence[Variable]:
+        """The factors of a tested term whose other levels it compares with a base."""
+        terms = self.formula.treatments
+        return term if self.is_arms(term, terms) else self._contrasted(term, terms)
+
     def is_interacted_dummy(self, variable: Variable) -> bool:
         """Whether a factor of 0 and 1 is in a tested interaction, where it is a plain dummy."""
         terms = self.formula.treatments

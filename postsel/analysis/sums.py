@@ -74,7 +74,7 @@ def read_families(
 ) -> dict[str, list[Hashable]] | None:
     """Each family's members, from ``TITLE a b`` or ``TITLE=a,b``, by their spellings."""
     families: dict[str, list[Hashable]] = {}
-    for first, *members in given:
+    for first, *members in filter(None, given):
         title, _, joined = first.rstrip(":").partition("=")
         if not (members := [joined, *members] if joined else members):
             problem = f" {first} needs its members after its title, as in Health bmi ill."

@@ -72,11 +72,13 @@ def compare(
     tested: Sequence[str],
     declared: Mask | None = None,
     targets: Sequence[str] = (),
+    complete: bool = False,
 ) -> Comparison | None:
     """The rows that were ``declared``, or else those in no arm; None if there are none.
 
     ``tested`` and ``targets`` name the coefficients behind the effects. Under IV the instruments
-    take the place of what they instrument.
+    take the place of what they instrument. ``complete`` says that any interactions among them are
+    known to make up all of the treatment.
     """
     data = adapter.untransformed(_columns(adapter, tested))
     if data is None or (declared is not None and len(declared) != len(data.outcome)):
@@ -115,7 +117,8 @@ def compare(
     levels = {name: _dummy(name)[1] or name for name in names}
     misplaced = next((n for n, level in levels.items() if CONTROL_LEVEL.fullmatch(level)), None)
     timed = any(_EVENT_TIME.fullmatch(_dummy(f)[1] or f) for n in names for f in _factors(n))
-    evident = simple and not (misplaced or timed) and _covers_a_factor(adapter, arms, inside)
+    complete = complete or _covers_a_factor(adapter, arms, inside)
+    evident = simple and complete and not (misplaced or timed)
     basis: Literal["evident", "zero"] = "evident" if evident else "zero"
     return Comparison(data, ~inside, basis, tuple(names), named, misplaced)
 

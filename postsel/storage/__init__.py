@@ -128,6 +128,7 @@ def _check(saved: Saved) -> None:
     sound = (
         0 < tested <= size
         and all(len(own) == size for own in by_effect)
+        and sorted(presentation.order) in ([], list(range(size)))
         and effects.cov.shape == (size, size)
         and np.isfinite(effects.cov).all()
         and np.isfinite(effects.estimates).all()

@@ -3,7 +3,6 @@
 import pandas as pd
 
 from postsel.inference.named import Inference
-from postsel.tables.collection import nested_order
 from postsel.tables.formats.csv import inert
 from postsel.tables.presentation import presentation_of
 
@@ -11,7 +10,7 @@ from postsel.tables.presentation import presentation_of
 def with_places(result: Inference, frame: pd.DataFrame) -> pd.DataFrame:
     """A frame with a row for each effect and target, indexed by their places, ready for CSV.
 
-    Where the columns name a family, the rows are nested in the order of the columns.
+    The rows are in the order of the plan.
     """
     shown = presentation_of(result)
     if not shown.columns:
@@ -19,7 +18,4 @@ def with_places(result: Inference, frame: pd.DataFrame) -> pd.DataFrame:
     fields = shown.columns.values()
     keys = [tuple(inert(getattr(place, field)) for field in fields) for place in shown.places]
     frame = frame.set_axis(pd.MultiIndex.from_tuples(keys, names=list(shown.columns)))
-    if "family" not in fields:
-        return frame
-    numbered = nested_order([(*key, number) for number, key in enumerate(keys)])
-    return frame.take(pd.Index([key[-1] for key in numbered]))
+    return frame.take(pd.Index(shown.order)) if shown.order else frame

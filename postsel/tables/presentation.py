@@ -40,6 +40,8 @@ class Presentation:
     options : mapping
         Defaults for arguments of tables and plots, such as ``caption`` or ``stars``, as JSON can
         hold them.
+    order : tuple of int
+        The positions of the effects and targets in the order of the plan; empty for their own.
     """
 
     places: tuple[Place, ...] = ()
@@ -47,6 +49,7 @@ class Presentation:
     labels: Mapping[Hashable, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     options: Mapping[str, object] = field(default_factory=dict)
+    order: tuple[int, ...] = ()
 
 
 def presentation_of(source: object) -> Presentation:

@@ -90,6 +90,21 @@ def test_the_frame_is_nested_and_a_list_of_values_follows_it(figures, trial):
     np.testing.assert_allclose(frame.tvalue, (frame.estimate - nulls) / frame.std_err)
 
 
+def test_a_mean_effect_keeps_its_place(figures, trial):
+    outcomes = '{name = "mean", mean_effect = ["y1", "y3"]}, "y2", "y1"'
+    Path("a.toml").write_text(f"{TOP}null = [1, 2, 3]\noutcomes = [{outcomes}]")
+    frame = figures("run a.toml")
+    assert list(frame["outcome"]) == ["mean", "y2", "y1"]
+    np.testing.assert_allclose(frame.estimate - frame.tvalue * frame.std_err, [1, 2, 3])
+
+
+def test_families_as_lists_of_members(figures, trial):
+    Path("a.toml").write_text(ONE + 'family = [["A", "y1"], ["B", "y3"]]')
+    frame = figures("run a.toml")
+    assert list(frame["family"]) == ["A", "B"]
+    np.testing.assert_allclose(frame.adjusted_pvalue, frame.pvalue)
+
+
 def test_sums_are_formed_in_each_specification(figures, trial):
     Path("a.toml").write_text(
         TOP.replace('"offer"', '"arm1", "arm2"')

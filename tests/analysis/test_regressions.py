@@ -3,8 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from linearmodels.iv import IV2SLS
+from patsy import dmatrix
+from scipy import linalg
 
 import postsel
 from postsel.inference.named import origins, selection_of
@@ -272,6 +275,7 @@ def test_a_contrast_of_subgroups_is_formed_for_each_outcome_and_treatment(trial)
     [
         {"treatment": "took", "instruments": "offer"},
         {"treatment": "offer##female"},
+        {"treatment": "offer#region", "controls": "i.region"},
         {"treatment": "offer#female", "controls": ["offer", "female"]},
         {"treatment": "both", "controls": ["offer", "female"], "control": "offer == 0"},
     ],
@@ -361,3 +365,39 @@ def test_frames_of_pandas_and_polars_are_left_as_they_were(trial):
     pd.testing.assert_frame_equal(shuffled, before)
     frame = polars.DataFrame({name: column.tolist() for name, column in trial.items()})
     assert_close(table(run(frame, **keys)), expected)
+
+
+def test_random_factorial_controls_span_what_a_formula_does(trial):
+    """Whatever is omitted, the treatment's coefficient depends only on the span of the others."""
+    rng = np.random.default_rng(0)
+    spellings = {"i.region": "C(region)", "female": "C(female)", "ib2.arm": "C(arm)"}
+    spellings |= {"c.age": "age", "c.w": "w"}
+    for _ in range(12):
+        words, terms = [], []
+        for _ in range(rng.integers(1, 4)):
+            names = list(rng.choice(list(spellings), rng.integers(2, 4), replace=False))
+            sign = rng.choice(["#", "##"])
+            words.append(sign.join(names))
+            terms.append({"#": ":", "##": "*"}[sign].join(spellings[name] for name in names))
+        design = dmatrix(" + ".join(terms), trial)
+        basis = linalg.orth(design / np.linalg.norm(design, axis=0), 1e-9)
+        fit = sm.OLS(trial.y1, np.column_stack([trial.offer, basis])).fit(cov_type="HC1")
+        found = by_treatment(run(trial, treatment="offer", controls=words))["offer"]
+        np.testing.assert_allclose(found, [fit.params.iloc[0], fit.bse.iloc[0]], rtol=1e-7)
+
+
+def test_clusters_weights_and_effects_by_specification_agree_with_pyfixest(trial):
+    pyfixest = pytest.importorskip("pyfixest", reason="pyfixest is optional")
+    specifications = [
+        {"absorb": "month stratum", "weights": "w"},
+        {"absorb": "stratum#female", "treatment": "took", "instruments": "offer", "if": "age < 60"},
+    ]
+    result = run(trial, treatment="offer", cluster="village", specification=specifications)
+    young = trial[trial.age < 60].assign(cell=trial.stratum * 2 + trial.female)
+    errors = {"CRV1": "village"}
+    fits = {
+        "offer": pyfixest.feols("y1 ~ offer | month + stratum", trial, errors, weights="w"),
+        "took": pyfixest.feols("y1 ~ 1 | cell | took ~ offer", young, errors),
+    }
+    for name, found in by_treatment(result).items():
+        np.testing.assert_allclose(found, [fits[name].coef()[name], fits[name].se()[name]], 1e-6)
