@@ -23,6 +23,7 @@ from postsel.effects.arguments import (
 from postsel.effects.families import with_families
 from postsel.effects.from_estimates import effects_from_estimates
 from postsel.effects.from_fits import effects_from_fits
+from postsel.effects.instruments.joint import with_first_stages
 from postsel.effects.record import Effects
 from postsel.effects.stacked import NamedEffects, cluster_table
 from postsel.errors import Argument, Message
@@ -216,6 +217,7 @@ class PostSelection(NamedEffects):
         null: Numbers = 0.0,
         top: int | Mapping[Any, int | None] | None = None,
         order: str | Mapping[Any, str] = "largest",
+        weak_iv: bool = False,
     ) -> PostSelectionResults:
         """Run the multiple test, for inference conditional on its outcome.
 
@@ -277,6 +279,10 @@ class PostSelection(NamedEffects):
             otherwise on which they are.
         order : {"largest", "smallest", "absolute"}, default "largest"
             Which estimates come first.
+        weak_iv : bool, default False
+            For two-stage least squares with one instrument: correct through the Anderson-Rubin
+            statistic, which allows for a weak first stage and for standard errors that move with
+            their estimates. Intervals may be unbounded. The test is not changed.
 
         Returns
         -------
@@ -294,11 +300,15 @@ class PostSelection(NamedEffects):
             use_t=use_t,
             gamma=gamma,
             small_sample=small_sample,
+            weak_iv=weak_iv,
         )
         automatic, reps = read_reps(reps)
         bootstrap, reps, weights = check_options(bootstrap, reps, weights, rng)
         n_jobs, effects = check_jobs(n_jobs), self._effects.assessed(exact=options.small_sample)
         _check_null(options, bootstrap)
+        if options.weak_iv:
+            tested = [family.members for family in options.families]
+            effects = with_first_stages(self._effects, tested, options.small_sample)
 
         while True:
             draws, more = None, None

@@ -248,6 +248,8 @@ _ALL = [
                goes_to="fit"),
         Option("small_sample", SWITCH, "allow for the noise in standard errors (default: on with "
                "clusters or degrees of freedom)", goes_to="fit"),
+        Option("weak_iv", SWITCH, "Anderson-Rubin intervals, valid with one weak instrument",
+               default=False, goes_to="fit"),
     ),
     *_section(
         "the draws", "run estimates",

@@ -9,6 +9,7 @@ import pandas as pd
 
 from postsel.adapters.record import UnstackableError
 from postsel.effects.fit import Fit
+from postsel.regression.sandwich import Term
 from postsel.util.arrays import Floats, Ints, Mask
 
 
@@ -29,6 +30,8 @@ class Block:
         The fit's variables, where its rows have no labels to put them in order.
     data : DataFrame or None
         Where to look up columns that the fit does not keep.
+    terms : tuple of Term
+        Its rows' units in each term of the joint covariance; none if the fits are not paired.
     """
 
     fit: Fit
@@ -37,6 +40,7 @@ class Block:
     units: Ints | None = None
     contents: list[Any] | None = None
     data: pd.DataFrame | None = None
+    terms: tuple[Term, ...] = ()
 
     @property
     def ways(self) -> list[Ints]:

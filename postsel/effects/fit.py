@@ -11,6 +11,7 @@ import pandas as pd
 from postsel.adapters.grouping import Grouping
 from postsel.adapters.record import Adapter, CovarianceType, UnstackableError, clustered
 from postsel.adapters.rows import Rows
+from postsel.effects.instruments.two_stage import TwoStage
 from postsel.effects.stacking.layout import own_terms
 from postsel.errors import Argument, Message, listing, suggest
 from postsel.regression.least_squares import LeastSquares, Moments, Scores
@@ -39,6 +40,8 @@ class Fit:
         Where strata are looked up, for a least-squares fit in levels.
     source : Adapter or None
         Where to get the `regressors`, if the design is weighted or demeaned.
+    two_stage : TwoStage or None
+        Its stages, if it has instruments.
     """
 
     label: Hashable
@@ -55,6 +58,7 @@ class Fit:
     jackknifed: Floats | None = None
     rows: Rows | None = None
     source: Adapter | None = None
+    two_stage: TwoStage | None = None
 
     @classmethod
     def of(cls, adapter: Adapter, names: Sequence[str], rows: Rows | None) -> "Fit":
@@ -80,8 +84,8 @@ class Fit:
             scored._check()
         except UnstackableError as error:
             # A new error, since the traceback holds on to the user's objects.
-            return replace(fit, obstacle=UnstackableError(*error.args))
-        return scored
+            scored = replace(fit, obstacle=UnstackableError(*error.args))
+        return replace(scored, two_stage=TwoStage.of(adapter, columns, scored.scores))
 
     def regrouped(self, adapter: Adapter, rows: Rows | None, ways: tuple[Grouping, ...]) -> "Fit":
         """The fit under other clusters; ``cov`` is left for the caller to replace."""
@@ -95,7 +99,10 @@ class Fit:
         factors, df = adapter.clustered(ways)
         covariance_type = clustered(factors, ways, own.jackknife)
         fit = replace(self, covariance_type=covariance_type, df=df, obstacle=None)
-        return fit._scored(adapter, rows) if fit.scores is None else fit._jackknifed(adapter)
+        if fit.scores is not None:
+            return fit._jackknifed(adapter)
+        fit = fit._scored(adapter, rows)
+        return replace(fit, two_stage=TwoStage.of(adapter, self.columns, fit.scores))
 
     def _scored(self, adapter: Adapter, rows: Rows | None) -> "Fit":
         scores = adapter.scores(self.columns)

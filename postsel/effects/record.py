@@ -9,6 +9,8 @@ import pandas as pd
 
 from postsel.effects.block import Block
 from postsel.effects.description import Covariance
+from postsel.effects.instruments.record import FirstStages, Instruments
+from postsel.effects.instruments.strength import strength_of
 from postsel.effects.origin import Origin
 from postsel.effects.reliability.assess import assess
 from postsel.effects.reliability.record import Reliability
@@ -39,6 +41,10 @@ class Effects:
         The user's own bootstrap t-statistics.
     assessment : Reliability or None
         What `assessed` found, and `reliability` gives.
+    instruments : Instruments or None
+        None until `assessed`, and if no fit has instruments.
+    first_stages : FirstStages or None
+        None unless ``weak_iv`` needs them.
     """
 
     names: pd.Index
@@ -56,6 +62,8 @@ class Effects:
     families: Ints | None = None
     family_names: tuple[Hashable, ...] = ()
     assessment: Reliability | None = None
+    instruments: Instruments | None = None
+    first_stages: FirstStages | None = None
 
     @property
     def reliability(self) -> Reliability:
@@ -78,7 +86,9 @@ class Effects:
         known = self._assessments
         if exact not in known:
             found = assess(self.blocks or (), self.df, exact)
-            known[exact] = known[found.exact] = replace(self, blocks=None, assessment=found)
+            instruments = strength_of(self.blocks or (), len(self.names))
+            plain = replace(self, blocks=None, assessment=found, instruments=instruments)
+            known[exact] = known[found.exact] = plain
         return known[exact]
 
     @cached_property

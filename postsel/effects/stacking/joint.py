@@ -121,7 +121,12 @@ def _blocks(
     terms: list[Term],
     data: pd.DataFrame | None,
 ) -> tuple[Block, ...]:
-    blocks = [Block(fit, own, np.eye(len(own))) for fit, own in zip(fits, places, strict=True)]
+    blocks = [
+        Block(
+            fit, own, np.eye(len(own)), terms=tuple(replace(t, units=[t.units[i]]) for t in terms)
+        )
+        for i, (fit, own) in enumerate(zip(fits, places, strict=True))
+    ]
     if resampling_obstacle(fits) is not None:
         return tuple(blocks)
     contents = [None] * len(fits) if terms[0].by_label else contents_of(samples)

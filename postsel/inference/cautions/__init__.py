@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import pandas as pd
 
 from postsel.errors import Message, listing, warn
-from postsel.inference.cautions import covariance, degrees, draws, outcome
+from postsel.inference.cautions import covariance, degrees, draws, instruments, outcome
 from postsel.inference.cautions.base import Caution
 from postsel.inference.selection import Selection
 
 # The worst come first.
 CAUTIONS: tuple[type[Caution], ...] = (
     covariance.GuessedMatching,
+    instruments.WeakInstruments,
     covariance.AssumedIndependence,
     covariance.Heteroskedasticity,
     degrees.UnseenNoise,

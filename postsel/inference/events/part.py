@@ -24,13 +24,16 @@ class Cells(Protocol):
         """Of tested statistics."""
 
     def wald(self, rows: Ints, members: Ints, test: JointTest) -> Range:
-        """Of a family's Wald statistic."""
+        """Of a family's Wald statistic; any bounds will do that settle the test as well."""
 
     def offsets(self, rows: Ints) -> Range:
-        """Of the effect's estimate, less the observed one, in standard errors."""
+        """Of ``x``, by which the effect's statistic has moved from the observed one."""
 
-    def correlations(self, row: int, members: Ints) -> Floats:
-        """The slopes at which the other estimates follow it, in their standard errors."""
+    def slopes(self, rows: Ints, members: Ints) -> tuple[Floats, Floats | None]:
+        """By row, ``a`` and ``b``: estimates move by ``a * x / (1 + b * x)`` standard errors.
+
+        ``b`` is None on straight lines, where ``a`` is the same in all the rows of an effect.
+        """
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,8 @@
 """The part of an event that says which estimates of a family come first.
 
 Along the line, every estimate is linear, and a rival overtakes an effect on one interval. An
-absolute value is the larger of two rivals, the estimate and its negative.
+absolute value is the larger of two rivals, the estimate and its negative. Instrumented estimates
+are ratios of lines, and are compared in pairs on each cell of a path.
 """
 
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from postsel.inference.events.part import Cells, Part
+from postsel.inference.events.part import Cells, Part, Range
 from postsel.inference.support.lines import FAR, PROBE, Crossing
 from postsel.inference.support.pieces import merge, uncovered
 from postsel.util.arrays import Floats, Ints, Mask
@@ -64,6 +65,13 @@ def _contenders(rivals: Floats) -> Floats:
     return ordered[:, steepest & np.append(True, np.diff(slopes) != 0)]
 
 
+def _sign_on(cell: Range, constant: Floats, linear: Floats, square: Floats) -> Floats:
+    """The sign that a quadratic keeps throughout a cell; zero if it keeps none."""
+    vertex = np.fmin(np.fmax(-linear / (2 * square), cell[0]), cell[1])
+    first, second, third = (constant + x * (linear + x * square) > 0 for x in (*cell, vertex))
+    return (first & second & third) - 1.0 + (first | second | third)
+
+
 @dataclass(frozen=True, eq=False)
 class Ranking(Part):
     """The first estimates are the ``required`` ones, or take in the reported effect."""
@@ -92,14 +100,41 @@ class Ranking(Part):
     ) -> tuple[Mask, Mask]:
         """Where only the standard errors leave the straight line, its pieces still serve."""
         least, most = (ends[..., None] for ends in cells.offsets(rows))
+        slopes, bends = cells.slopes(rows, self.members)
+        if bends is not None:
+            return self._holds_for_ratios(slopes, bends, (least, most), required)
         must, may = np.empty((2, *least.shape[:2]), dtype=bool)
         for effect, first in zip(*np.unique(effects, return_index=True), strict=True):
             if effect not in self._known:
-                slopes = cells.correlations(rows[first], self.members)
-                self._known[effect] = self._pieces(slopes, required[first])
+                self._known[effect] = self._pieces(slopes[first], required[first])
             own, (lower, upper) = effects == effect, self._known[effect].T
             must[own] = ((lower <= least[own]) & (most[own] <= upper)).any(axis=-1)
             may[own] = ((lower <= most[own]) & (least[own] <= upper)).any(axis=-1)
+        return must, may
+
+    def _holds_for_ratios(
+        self, slopes: Floats, bends: Floats, ends: Range, required: Mask
+    ) -> tuple[Mask, Mask]:
+        """The gap between two ratios of lines is a quadratic over their denominators."""
+        starts = np.broadcast_to(self.estimates, slopes.shape)
+        ratios = np.array([starts, starts * bends + self.bse * slopes, bends])
+        # The axes are rows, cells, leaders and rivals.
+        start, rate, bend = ratios[:, required].reshape(3, len(slopes), 1, -1, 1)
+        rival, rival_rate, rival_bend = ratios[:, ~required].reshape(3, len(slopes), 1, 1, -1)
+        cell = ends[0][..., None], ends[1][..., None]
+
+        def gap(sign: float) -> Floats:
+            linear = rival_rate + rival * bend - sign * (rate + start * rival_bend)
+            square = rival_rate * bend - sign * rate * rival_bend
+            return _sign_on(cell, rival - sign * start, linear, square)
+
+        if self.top.order == "absolute":
+            ahead = gap(1.0) * gap(-1.0)
+        else:
+            own, theirs = (_sign_on(cell, np.ones(1), b, np.zeros(1)) for b in (bend, rival_bend))
+            ahead = gap(1.0) * (_SIGNS[self.top.order][0] * own) * theirs
+        spare = self.top.count - start.shape[2]
+        must, may = (np.sum(own, axis=-1).max(axis=-1) <= spare for own in (ahead >= 0, ahead > 0))
         return must, may
 
     def crossing(self, correlations: Floats, offset: float, outward: float, own: Mask) -> Crossing:

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from postsel.inference.pivots.anderson_rubin import AndersonRubinPivot
 from postsel.inference.pivots.base import Pivot
 from postsel.inference.pivots.gaussian import GaussianPivot
 from postsel.inference.pivots.student import StudentPivot
@@ -10,7 +11,7 @@ if TYPE_CHECKING:
     from postsel.inference.selection import Selection
 
 # The first that the options ask for is used.
-PIVOTS: tuple[type[Pivot], ...] = (StudentPivot, GaussianPivot)
+PIVOTS: tuple[type[Pivot], ...] = (AndersonRubinPivot, StudentPivot, GaussianPivot)
 
 
 def make_pivot(selection: "Selection") -> Pivot:

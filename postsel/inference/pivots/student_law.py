@@ -134,5 +134,5 @@ class _StudentCells:
         offsets = (self._reach[rows] * self._moved[rows])[..., 0]
         return offsets[:, :-1], offsets[:, 1:]
 
-    def correlations(self, row: int, members: Ints) -> Floats:
-        return self._law.correlations[self._effects[row], members]
+    def slopes(self, rows: Ints, members: Ints) -> tuple[Floats, Floats | None]:
+        return self._law.correlations[np.ix_(self._effects[rows], members)], None

@@ -1,0 +1,1 @@
+"""Instrumented effects: how strong their first stages are, and their joint law with them."""
