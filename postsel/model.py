@@ -342,7 +342,7 @@ class PostSelection(NamedEffects):
         *,
         size: float | Sequence[float] = 1.0,
         alpha: float = 0.05,
-        kind: str = "conditional",
+        kind: str | None = "conditional",
         simulations: int | None = None,
         level: float | Mapping[Any, float] = 0.05,
         alternative: str | Sequence[str] | Mapping[Any, str] = "two-sided",
@@ -377,11 +377,13 @@ class PostSelection(NamedEffects):
             ``(df + 1) * size - 1``. Several give an outer index level ``size``, for `plot_power`.
         alpha : float, default 0.05
             The error rate of the intervals.
-        kind : {"conditional", "hybrid"}, default "conditional"
-            The corrected intervals whose length is given.
+        kind : {"conditional", "hybrid", None}, default "conditional"
+            The corrected intervals whose length is given. None leaves out that column, which takes
+            most of the time.
         simulations : int, optional
             The number of simulated studies, at least 1,000. By default there are at least 20,000,
-            and enough for every power to have a simulation error under 0.005.
+            and enough for every power to have a simulation error under 0.005. Lengths are from a
+            part of them, which grows with this number.
         level, alternative, condition, use_t, gamma, n_jobs, small_sample, null, top, order
             As for `fit`, but ``condition`` cannot list effects.
         bootstrap, reps, weights
@@ -440,7 +442,7 @@ class PostSelection(NamedEffects):
             top=top,
             order=order,
         )
-        return power_frame(design, effects, size)
+        return power_frame(design, effects, size, lengths=kind is not None)
 
     @with_pointers
     def minimum_detectable(

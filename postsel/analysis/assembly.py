@@ -9,6 +9,7 @@ from postsel.analysis.job import Job
 from postsel.analysis.labels import Labels, typed_labels
 from postsel.analysis.notes import describe
 from postsel.analysis.outline import header_words, outline
+from postsel.analysis.placebo import suggest_placebo, with_placebo
 from postsel.analysis.plan import Plan
 from postsel.analysis.reassignment import permutation
 from postsel.analysis.regressions import fit_all
@@ -27,7 +28,12 @@ def _open(plan: Plan, frame: pd.DataFrame | None) -> Columns:
     if plan.data is None:
         raise plan.error("data", " is required: name a file, or example:jobtraining.")
     with plan.blame("data"):
-        return Columns(open_data(plan.data, header_words(plan), reading))
+        source = open_data(plan.data, header_words(plan), reading)
+    if plan.assign:
+        source = with_placebo(source, plan)
+    elif plan.effects or plan.detectable:
+        suggest_placebo(source, plan)
+    return Columns(source)
 
 
 def _families(plan: Plan, effects: PlannedEffects) -> dict[str, list[Hashable]] | None:

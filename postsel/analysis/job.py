@@ -55,7 +55,7 @@ def check_test(plan: Plan) -> None:
             check_rate(table.level, "level")
     if plan.alpha is not None:
         check_rate(plan.alpha, "alpha")
-    if plan.permute is None and plan.strata:
+    if plan.permute is None and plan.strata and not plan.assign:
         advice = ". For fixed effects, use ", Key("absorb"), "."
         raise plan.error("strata", " belongs to ", Key("permute"), *advice)
     if plan.permute is not None and (plan.bootstrap or plan.bootstrap_weights):

@@ -183,12 +183,32 @@ _ALL = [
     Option("mean_effect", WORDS, "the outcomes whose standardised effects it averages",
            default=[], levels=_OUTCOME),
     *_section(
-        "the data", "run",
+        "power", "power",
+        Option("effects", WORDS, "true values from outside the sample, such as y1=0.2, "
+               '"y*:2.arm=0.1" (the last that fits counts), and a plain number for the rest',
+               "NAME=VALUE", []),
+        Option("detectable", NUMBER, "give the smallest effects with this power, such as 0.8",
+               "POWER"),
+        Option("others", TEXT, "beside such an effect, the others are zero (default) or as many "
+               "standard errors", choices=("zero", "equal")),
+        Option("size_factor", NUMBERS, "the planned sample as a multiple of this one; or several",
+               "TIMES", [1.0], aliases=("--size",)),
+        Option("simulations", COUNT, "of the study (default: for an error under 0.005)", "N"),
+        Option("assign", NUMBERS, "for data without the treatment: assign it at random, with "
+               "these shares in the treated arms", "SHARE", []),
+        Option("assign_by", TEXT, "the units that are assigned (default: clusters, or else rows); "
+               "--strata gives their blocks", "NAME"),
+        Option("estimates", WORDS, "in place of data, exported estimates "
+               "and their covariance", "FILE", []),
+        levels=(),
+    ),
+    *_section(
+        "the data", "run power",
         Option("data", DATA, "in place of the plan's own", "FILE"),
         Option("missing", NUMBERS, "codes that mean missing, such as -99", "CODE", []),
     ),
     *_section(
-        'regressions (names may be wildcards, "x*" in quotes, or ranges, x1-x5)', "run",
+        'regressions (names may be wildcards, "x*" in quotes, or ranges, x1-x5)', "run power",
         Option("outcomes", OUTCOMES, "one regression for each", "NAME", [],
                levels=(*TOP, "family"), aliases=("--outcome",)),
         Option("treatment", WORDS, "the tested regressors; i.arm makes dummies, ib2.arm chooses "
@@ -210,7 +230,7 @@ _ALL = [
         levels=ANYWHERE,
     ),
     *_section(
-        "estimates", "estimates",
+        "estimates", "estimates power",
         Option("keep", WORDS, 'those tested, such as "*:treat" (default: all but intercepts)',
                "NAME", []),
         Option("drop", WORDS, "those to leave out", "NAME", []),
@@ -222,7 +242,7 @@ _ALL = [
         levels=(),
     ),
     *_section(
-        "the test", "run estimates",
+        "the test", "run estimates power",
         Option("contrast", SUMS, 'also test "arm1 - arm2", or "gap = a - b"; may repeat', "SUM", [],
                levels=ANYWHERE),
         Option("target", SUMS, "report such a sum without testing it", "SUM", [], levels=ANYWHERE),
@@ -252,7 +272,7 @@ _ALL = [
                default=False, goes_to="fit"),
     ),
     *_section(
-        "the draws", "run estimates",
+        "the draws", "run estimates power",
         Option("reps", REPS, "their number (default: auto, until precise)", default="auto",
                goes_to="fit"),
         Option("seed", COUNT, "default: 1", default=1, goes_to="fit", argument="rng"),
@@ -260,7 +280,7 @@ _ALL = [
                argument="n_jobs"),
     ),
     *_section(
-        "the draws", "run",
+        "the draws", "run power",
         Option("bootstrap", TEXT, choices=("auto", "wild", "wild-null", "score", "gaussian"),
                goes_to="fit"),
         Option("bootstrap_weights", TEXT, choices=("rademacher", "webb", "mammen", "normal"),
@@ -319,7 +339,7 @@ _ALL = [
         goes_to="table",
     ),
     *_section(
-        "reading (default: found from the file)", "run estimates",
+        "reading (default: found from the file)", "run estimates power",
         Option("sheet", TEXT, "the sheet of a workbook", "NAME"),
         Option("encoding", TEXT, "of text that is not Unicode, such as cp1251", "NAME"),
         Option("decimal", TEXT, "the decimal mark, . or ,", "MARK", choices=(".", ",")),
@@ -327,3 +347,19 @@ _ALL = [
 ]
 # fmt: on
 OPTIONS = {option.name: option for option in _ALL}
+# What a table of power shares with one of results.
+for _name in (
+    "output",
+    "frame",
+    "plot",
+    "alpha",
+    "kind",
+    "digits",
+    "caption",
+    "label",
+    "notes",
+    "labels",
+    "environment",
+    "text_width",
+):
+    OPTIONS[_name] = replace(OPTIONS[_name], commands=(*OPTIONS[_name].commands, "power"))

@@ -45,6 +45,16 @@ _COMMANDS = {
         "+",
         "the coefficients and their covariance, in one file or two",
     ),
+    "power": _Command(
+        "Simulate a planned study's power, from baseline or pilot data.",
+        "PLAN.toml --effects NAME=VALUE ... [options]\n       %(prog)s DATA ... --detectable 0.8",
+        """postsel power plan.toml --effects bmi=-0.5 smokes=-0.03 0 --size 1 2 4 --plot power.png
+  postsel power baseline.dta --outcomes y1 y2 y3 --treatment offered --assign 0.5 \\
+      --cluster village --detectable 0.8 -o detectable.docx
+  postsel power --estimates pilot.csv --keep "*:treat" --effects 0.2 --size 10""",
+        "?",
+        "a plan or a data file, as for run; the files that a plan names are not written",
+    ),
     "table": _Command(
         "Make another table from a saved result, without the data or new draws.",
         "FILE [options]",
@@ -58,6 +68,7 @@ _COMMANDS = {
         "postsel example -o plan.toml\n  postsel run plan.toml",
     ),
 }
+_ON_DATA = ("run", "power")
 _WORDS: dict[str, dict[str, Any]] = {
     "one": {},
     "many": {"nargs": "+", "action": "extend"},
@@ -78,18 +89,18 @@ class Request(NamedTuple):
     @property
     def has_plan(self) -> bool:
         """Whether the file to run is a plan, and not data."""
-        return self.command == "run" and any(f.lower().endswith(".toml") for f in self.files)
+        return self.command in _ON_DATA and any(f.lower().endswith(".toml") for f in self.files)
 
     def plan(self) -> Plan:
         """What it asks for."""
         if self.has_plan:
-            return read_plan(self.files[0], self.keys)
-        if self.command != "run":
+            return read_plan(self.files[0], self.keys, self.command)
+        if self.command not in _ON_DATA:
             plan = read_plan(None, self.keys, self.command)
             return replace(plan, files=list(map(Path, self.files)))
         if self.files and "data" in self.keys:
             raise UsageError(f"{self.files[0]} is no .toml plan, so the data are named twice.")
-        return read_plan(None, {"data": next(iter(self.files), None)} | self.keys)
+        return read_plan(None, {"data": next(iter(self.files), None)} | self.keys, self.command)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -57,10 +57,13 @@ def _run(request: Request) -> None:
         warnings.simplefilter("always", Note)
         warnings.showwarning = show
         plan = request.plan()
-        from postsel.analysis.running import carry_out
+        from postsel.analysis import power, running
         from postsel.tables.table import with_hints
 
-        _, table = carry_out(plan, request.command)
+        if request.command == "power":
+            table = power.carry_out(plan)
+        else:
+            _, table = running.carry_out(plan, request.command)
         print(with_hints(table, partial(reworded, request=request)).as_text())
 
 

@@ -36,12 +36,13 @@ def reworded(message: str | BaseException, request: Request) -> str:
 
     def spell(argument: Argument) -> str:
         key = argument.key
-        if request.command == "estimates" and key == "treatment":
+        if (request.command == "estimates" or "estimates" in request.keys) and key == "treatment":
             key = "keep"
         if key not in OPTIONS:
             return str(argument)
         in_plan = isinstance(message, PlanError) and bool(message.where)
-        if not OPTIONS[key].commands or in_plan or (request.has_plan and key not in request.keys):
+        planned = request.has_plan and OPTIONS[key].levels and key not in request.keys
+        if not OPTIONS[key].commands or in_plan or planned:
             return as_key(key, argument.value)
         return as_flag(key, argument.value)
 

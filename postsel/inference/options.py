@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -122,7 +123,12 @@ def read_options(
     return FitOptions(
         families,
         (*sides, *["two-sided"] * n_targets),
-        np.array([*by_effect(null, "null", effects, _null), *[0.0] * n_targets]),
+        np.array(
+            [
+                *by_effect(null, "null", effects, partial(finite, Argument("null"))),
+                *[0.0] * n_targets,
+            ]
+        ),
         _degrees_of_freedom(use_t, effects),
         0.0 if gamma == 0 else check_rate(gamma, "gamma"),
         check_flag(small_sample, "small_sample"),
@@ -140,13 +146,14 @@ def _alternative(value: object) -> str:
     return check_choice(value, "alternative", _ALTERNATIVES, _ALTERNATIVE_ALIASES)
 
 
-def _null(value: object) -> float:
+def finite(argument: Argument, value: object) -> float:
+    """One of the numbers in an argument."""
     if (
         isinstance(value, bool)
         or not isinstance(value, numbers.Real)
         or not np.isfinite(float(value))
     ):
-        raise ValueError(Message(Argument("null"), f" must hold finite numbers; got {value!r}."))
+        raise ValueError(Message(argument, f" must hold finite numbers; got {value!r}."))
     return float(value)
 
 

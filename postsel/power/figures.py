@@ -113,12 +113,16 @@ def _summarise(design: Design, shifts: Floats, tallies: Sequence[_Tally]) -> Fig
     found, reported, squares, *totals = np.stack([tally.sums for tally in tallies], axis=1)
     chances = np.transpose([tally.chances for tally in tallies])
     pairs = dict(zip(CHANCES, map(mean_and_error, chances), strict=True))
-    pairs["power"] = mean_and_error(found)
     chance = reported.mean(axis=0)
-    known = (chance >= _LEAST_POWER) & (reported.sum(0) ** 2 >= _FEWEST_STUDIES * squares.sum(0))
+    studies = reported.sum(axis=0) ** 2 / squares.sum(axis=0)
+    known = (chance >= _LEAST_POWER) & (studies >= _FEWEST_STUDIES)
+    power, error = mean_and_error(found)
+    pairs["power"] = power, np.fmax(error, chance / studies)
     for name, total in zip(MEANS, totals, strict=True):
         mean = total.mean(axis=0) / chance
-        pairs[name] = mean, mean_and_error(total - mean * reported)[1] / chance
+        # What no study showed may still be as likely as one study.
+        error = np.maximum(mean_and_error(total - mean * reported)[1] / chance, 1 / studies)
+        pairs[name] = mean, error
     mean, error = pairs["exaggeration"] / np.abs(shifts)
     pairs["exaggeration"] = mean, np.where(shifts == 0, 0.0, error)
     lengths = np.tile([1.0, 0.0], (design.count, 1))
@@ -137,7 +141,7 @@ def _summarise(design: Design, shifts: Floats, tallies: Sequence[_Tally]) -> Fig
     return Figures(values, errors, len(tallies) * design.rows)
 
 
-def simulate_figures(design: Design, effects: Floats, lengths: bool = True) -> Figures:
+def simulate_figures(design: Design, effects: Floats, lengths: bool) -> Figures:
     """The figures if these are the true ``effects``. Without ``lengths``, those are NaN."""
     shifts = (effects - design.null) / design.bse
     trial = design.batch(0)

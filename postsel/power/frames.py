@@ -6,6 +6,7 @@ every operation, and writes them into Parquet files.
 
 import numbers
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,7 +18,7 @@ from postsel.bootstrap.source import check_options
 from postsel.effects.record import Effects
 from postsel.errors import Argument, Message, listing, warn
 from postsel.inference.intervals import IntervalOptions
-from postsel.inference.options import by_effect, read_options
+from postsel.inference.options import by_effect, finite, read_options
 from postsel.inference.simulation import read_reps
 from postsel.power.design import BATCHES, SIZE, Design
 from postsel.power.detectable import POWER, detectable_effects
@@ -53,7 +54,7 @@ def read_design(
                 "'superset', 'individual' or 'rank'.",
             )
         )
-    intervals = IntervalOptions.checked(alpha, kind=kind)
+    intervals = IntervalOptions.checked(alpha, kind="conditional" if kind is None else kind)
     if not intervals.given_event:
         problem = f" must be 'conditional' or 'hybrid' for the length of intervals; got {kind!r}."
         raise ValueError(Message(Argument("kind"), problem))
@@ -76,12 +77,6 @@ def read_design(
 def _is_number(value: Any) -> bool:
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     return real and bool(np.isfinite(float(value)))
-
-
-def _true_effect(value: Any) -> float:
-    if not _is_number(value):
-        raise ValueError(Message(_EFFECTS, f" must hold finite numbers; got {value!r}."))
-    return float(value)
 
 
 def _sizes(size: Any) -> list[float]:
@@ -126,15 +121,15 @@ def _facts(design: Design) -> dict[str, Any]:
         }
         for code, name in enumerate(effects.family_names or (None,))
     ]
-    counts = {count for count in effects.nobs or () if count is not None}
+    counts = {int(count) for count in effects.nobs or () if count is not None}
     clusters = {int(count) for count in effects.reliability.clusters if count}
     return {
         "families": families,
         "alternatives": list(dict.fromkeys(options.alternatives[: design.count])),
         "has_null": bool(design.null.any()),
         "covariance": effects.covariance.worded(brief=True, counted=False),
-        "nobs": int(max(counts)) if counts else None,
-        "clusters": max(clusters, default=None),
+        "nobs": [min(counts), max(counts)] if counts else None,
+        "clusters": [min(clusters), max(clusters)] if clusters else None,
         "alpha": design.intervals.alpha,
         "kind": design.intervals.kind,
         "small_sample": options.small_sample,
@@ -147,10 +142,10 @@ def _joined(parts: Sequence[Labelled], size: Any, sizes: list[float]) -> Labelle
     return parts[0] if _is_number(size) else pd.concat(parts, keys=sizes, names=["size"])
 
 
-def power_frame(design: Design, effects: object, size: Any, lengths: bool = True) -> pd.DataFrame:
-    """See `PostSelection.power`. Without ``lengths``, which take the most time, those are NaN."""
+def power_frame(design: Design, effects: object, size: Any, lengths: bool) -> pd.DataFrame:
+    """See `PostSelection.power`."""
     sizes, names = _sizes(size), design.effects.tested_names
-    true = np.array(by_effect(effects, "effects", design.effects, _true_effect))
+    true = np.array(by_effect(effects, "effects", design.effects, partial(finite, _EFFECTS)))
     if own_estimates := _are_own_estimates(design, true):
         warn(
             _EFFECTS,
@@ -159,12 +154,13 @@ def power_frame(design: Design, effects: object, size: Any, lengths: bool = True
             "from outside the sample: other studies, theory, or the least that would matter.",
         )
     designs = [design.at(own) for own in sizes]
+    columns = COLUMNS if lengths else COLUMNS[:-1]
     found = [simulate_figures(own, true, lengths) for own in designs]
     parts = [
         pd.DataFrame(
             {"effect": true, "std_err": own.bse}
-            | {name: figures.values[name] for name in COLUMNS}
-            | {f"{name}_error": figures.errors[name] for name in COLUMNS},
+            | {name: figures.values[name] for name in columns}
+            | {f"{name}_error": figures.errors[name] for name in columns},
             names.copy(),
         )
         for own, figures in zip(designs, found, strict=True)

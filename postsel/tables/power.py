@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from postsel.effects.naming import parts
-from postsel.errors import plural
+from postsel.errors import listing
 from postsel.inference.events import CONDITIONS
 from postsel.inference.events.ranking import Top
 from postsel.tables.content import Cell, Column, Content, Panel, Row
@@ -65,8 +65,10 @@ class Planned(NamedTuple):
                 "as size."
             )
         frame = result if isinstance(result, pd.DataFrame) else result.to_frame("effect")
-        if is_power and not {*_COLUMNS, "length_ratio_error"} <= set(frame):
-            raise ValueError("Keep all the columns of model.power(...); rows may be left out.")
+        needed = ["effect", "std_err", "power", "exaggeration"]
+        needed += [f"{name}_error" for name in list(_COLUMNS)[2:] if name in frame]
+        if is_power and (lacking := [name for name in needed if name not in frame]):
+            raise ValueError(f"Keep the columns {listing(lacking)} of model.power(...).")
         names, sizes = frame.index, attrs["design"]["size"]
         if not isinstance(sizes, list):
             sizes = [sizes] * len(frame)
@@ -88,10 +90,15 @@ class Planned(NamedTuple):
     @property
     def sample(self) -> str:
         """The sample that a size multiplies."""
-        nobs, clusters = (self.attrs["design"][name] for name in ("nobs", "clusters"))
-        if clusters:
-            return plural(clusters, "cluster")
-        return plural(nobs, "observation") if nobs else "the given one"
+        for name, noun in (("clusters", "clusters"), ("nobs", "observations")):
+            if ends := self.attrs["design"][name]:
+                return f"{' to '.join(f'{end:,}' for end in dict.fromkeys(ends))} {noun}"
+        return "the given sample"
+
+    @property
+    def columns(self) -> list[str]:
+        """Those of the table that it has."""
+        return [name for name in _COLUMNS if name in next(iter(self.effects.values()))]
 
     def labels(self, labels: Relabelling | None) -> Labels:
         """The wording of its names."""
@@ -150,7 +157,7 @@ def power_table(
             own.append(Row(stub, tuple(_in_units(value, digits, scale) for value in values)))
     panels = [Panel(title and names(title), tuple(own)) for title, own in rows.items() if own]
     if planned.is_power:
-        paths = [[text for text in column[:2] if text] for column in _COLUMNS.values()]
+        paths = [[text for text in _COLUMNS[name][:2] if text] for name in planned.columns]
         panels += _footer(planned, names, len(stubs))
     else:
         paths = [["Minimum detectable effect", f"Sample {_times(size)}"] for size in sizes]
@@ -178,8 +185,8 @@ def _in_units(value: float, digits: int | None, std_err: float) -> Cell:
 
 def _cells(figures: Mapping[Any, float], digits: int | None, std_err: float) -> tuple[Cell, ...]:
     cells = []
-    for name, (_, _, decimals) in _COLUMNS.items():
-        value = figures[name]
+    for name in filter(figures.__contains__, _COLUMNS):
+        value, decimals = figures[name], _COLUMNS[name][2]
         if decimals is None or math.isnan(value):
             cells.append(_in_units(value, digits, std_err))
             continue
@@ -200,7 +207,7 @@ def _footer(planned: Planned, names: Labels, levels: int) -> list[Panel]:
             if math.isnan(value) or (chance == "any_false" and not value):
                 continue
             cell = Cell.of(Figure(format_number(value, 3), value))
-            cells = tuple(cell if name == "power" else Cell() for name in _COLUMNS)
+            cells = tuple(cell if name == "power" else Cell() for name in planned.columns)
             stubs = (*names.headings([title]), *[""] * (levels - 1))
             rows.append(Row((*stubs, _times(size)) if len(sizes) > 1 else stubs, cells))
     return [Panel(None, tuple(rows), footer=True)] if rows else []
@@ -257,19 +264,18 @@ def _notes(planned: Planned, names: Labels) -> list[Text]:
     if planned.is_power:
         notes += _power_notes(planned, tested, names)
     sizes = planned.sizes
-    times = "" if sizes == [1] else f"{sizes[0]:g} times " if len(sizes) == 1 else "a multiple of "
+    times = "" if sizes == [1] else f"{sizes[0]:g} times " if len(sizes) == 1 else "multiples of "
     covariance = f" ({design['covariance']})" if design["covariance"] else ""
     notes.append(
-        f"The sample is {times}{planned.sample}. Estimates are taken to be normal, and their "
+        f"Figures are for {times}{planned.sample}. Estimates are taken to be normal, and their "
         f"covariance{covariance} to be known."
     )
     if planned.is_power:
         errors = pd.concat(planned.effects.values())
-        shares = (errors["length_ratio_error"] / errors["length_ratio"]).dropna()
         error = f"{math.ceil(1e4 * attrs['simulation_error']) / 1e4:.4f} for power"
-        if shares.any():
-            error += " and " + (_share(shares.max()) if shares.max() < 1 else "any amount")
-            error += " for length"
+        if "length_ratio" in errors:
+            share = (errors["length_ratio_error"] / errors["length_ratio"]).fillna(0).max()
+            error += f" and {_share(share)} for length" if share < 1 else "; a length is unsettled"
     else:
         error = _share(attrs["relative_error"])
     notes.append(
@@ -295,13 +301,17 @@ def _power_notes(
     event = f", given {_by_family(tested, given, names)}" if tested else ""
     notes: list[Text] = [
         "Among the studies that find an effect, exaggeration is the mean absolute estimate over "
-        f"the absolute effect, coverage is that of the usual {format_coverage(design['alpha'])} "
-        f"interval, and length is the median ratio to it of the {kind} interval{event}."
+        "the absolute effect, and coverage is that of the usual "
+        f"{format_coverage(design['alpha'])} interval."
     ]
+    if "length_ratio" in figures:
+        notes.append(f"Length is the median ratio to it of the {kind} interval{event}.")
+        if (figures["length_ratio"] == math.inf).any():
+            notes.append("An infinite length means that most of the intervals are unbounded.")
+    if len(tested) > 1:
+        notes.append("The last rows are over all the tested families.")
     if (figures["exaggeration"] == math.inf).any():
         notes.append("Any finding of a zero effect has the wrong sign and infinite exaggeration.")
-    if (figures["length_ratio"] == math.inf).any():
-        notes.append("An infinite length means that most of the intervals are unbounded.")
     if figures["exaggeration"].isna().any():
         notes.append("A dash marks an effect that is almost never found.")
     return notes

@@ -11,13 +11,14 @@ from tests.benchmarks import (
     families,
     funds,
     matching,
+    power,
     randomisation,
     regressions,
     rules,
     small_sample,
 )
 
-AREAS = command, families, rules, regressions, randomisation, small_sample, matching, funds
+AREAS = command, families, rules, regressions, randomisation, small_sample, matching, power, funds
 CASES = {name: case for area in AREAS for name, case in area.CASES.items()}
 
 
