@@ -11,11 +11,11 @@ import pandas as pd
 
 from postsel.analysis.job import Job, fit_arguments
 from postsel.analysis.keys import OPTIONS
+from postsel.analysis.labels import typed_labels
 from postsel.analysis.outputs import check_outputs
 from postsel.analysis.plan import Plan
 from postsel.analysis.running import prepare
 from postsel.analysis.sums import as_typed
-from postsel.analysis.wording import typed_labels
 from postsel.effects.naming import parts
 from postsel.errors import Key, listing, note, suggest
 from postsel.files.saving import save_all
