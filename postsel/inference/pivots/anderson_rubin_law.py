@@ -147,13 +147,35 @@ class RatioPaths:
             self._walds[test] = edges, rejects
         return self._walds[test]
 
+    def _telling(self, paths: Ints, members: Ints, precision: Floats) -> Floats:
+        """For each path, a few combinations of the effects that have the same Wald statistic.
+
+        Each stage moves the estimates and their covariance in just three directions.
+        """
+        cov = self.stages.cov[np.ix_(members, members)]
+        variances = cov.diagonal()[:, None]
+        same = variances + variances.T - 2 * cov <= 1e-12 * variances
+        firsts, groups = np.unique(same.argmax(axis=1), return_inverse=True)
+        masks = groups == np.arange(len(firsts))[:, None]
+        moves = np.broadcast_arrays(
+            masks * self.above[0, 0, members],
+            masks * self.slopes[paths[:, None, None], members],
+            self.stages.cross[np.ix_(members, members[firsts])].T,
+        )
+        weights = (np.concatenate(moves, axis=1) @ precision).swapaxes(1, 2)
+        places = np.eye(len(members))
+        return np.dstack([places[:, own] @ np.linalg.qr(weights[:, own])[0] for own in masks])
+
     def _wald(self, paths: Ints, members: Ints, test: JointTest) -> tuple[Floats, Mask]:
         """The estimates' correlations move too. Bordered, they are singular on the threshold."""
         above, critical = self.above[:, paths[:, None], members], test.critical
         if abs(test.statistic(above[0, 0]) / critical - 1) < _TOUCHING:
             critical *= 1 - 2 * _TOUCHING
-        correlations = np.linalg.inv(test.whitening @ test.whitening.T).astype(float)
+        precision = test.whitening @ test.whitening.T
+        correlations = np.linalg.inv(precision).astype(float)
         cov = self._covariances(paths[:, None, None], members[:, None], members, correlations)
+        basis = self._telling(paths, members, precision)
+        above, cov = np.einsum("kpi,pij->kpj", above, basis), basis.swapaxes(1, 2) @ cov @ basis
         corner = np.zeros((3, len(paths), 1, 1))
         corner[0] = critical
         roots = _roots(np.block([[cov, above[..., None]], [above[..., None, :], corner]]))

@@ -124,4 +124,6 @@ def two_sided_holm(estimates, cov):
 
 def wald(estimates, cov):
     value = np.sum(estimates * np.linalg.solve(cov, estimates[..., None])[..., 0], axis=-1)
-    return np.repeat(value[..., None] >= stats.chi2.isf(0.05, estimates.shape[-1]), 3, axis=-1)
+    return np.broadcast_to(
+        value[..., None] >= stats.chi2.isf(0.05, estimates.shape[-1]), estimates.shape
+    )

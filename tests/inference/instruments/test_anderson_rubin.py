@@ -73,14 +73,15 @@ EVENTS = {
 }
 
 
-def assert_follows(result, literal, event, offsets=OFFSETS, **law):
+def assert_follows(result, literal, event, rows=None, **law):
     selection, seen = selection_of(result), literal.reported(literal.W, literal.S)
     np.testing.assert_allclose(tvalues(*seen), selection.effects.tvalues, rtol=1e-7)
     assert len(selection.corrected)
-    for row, effect in enumerate(selection.corrected):
-        means = selection.effects.estimates[effect] + selection.effects.bse[effect] * offsets
+    for row in rows or range(len(selection.corrected)):
+        effect = selection.corrected[row]
+        means = selection.effects.estimates[effect] + selection.effects.bse[effect] * OFFSETS
         expected = [literal.log_odds(effect, mu, event(seen, effect), **law) for mu in means]
-        found = selection.pivot.log_odds(np.full(len(offsets), row), offsets)
+        found = selection.pivot.log_odds(np.full(len(OFFSETS), row), OFFSETS)
         np.testing.assert_allclose(special.expit(found), special.expit(expected), atol=2e-3)
         np.testing.assert_allclose(found, expected, atol=0.03, rtol=2e-3)
 
@@ -95,6 +96,18 @@ def test_log_odds_are_those_of_a_grid(name, mixed):
     fits = [two_stage(data, "a"), two_stage(data, "b"), (plain if mixed else two_stage)(data, "c")]
     result = quiet(PostSelection(fits, "d"), weak_iv=True, **options)
     assert_follows(result, Literal.of(data, OUTCOMES, ["c"] if mixed else []), event)
+
+
+@pytest.mark.parametrize("n_ordinary", [0, 1])
+def test_wald_of_more_effects_than_directions_in_which_they_move(n_ordinary):
+    data, rng, names = simulate(1, 3.0), np.random.default_rng(0), list("abcefghi")
+    for name in names[3:]:
+        data[name] = rng.normal(size=len(data)) + rng.normal() * (data.a - 1.5 * data.d)
+    ordinary = names[len(names) - n_ordinary :]
+    fits = [(plain if name in ordinary else two_stage)(data, name) for name in names]
+    result = quiet(PostSelection(fits, "d"), "wald", weak_iv=True)
+    literal = Literal.of(data, names, ordinary)
+    assert_follows(result, literal, exactly(wald), rows=[0, 7], points=3000)
 
 
 @pytest.mark.parametrize("strength", [3.0, 5.0, 10.0])
