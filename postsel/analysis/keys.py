@@ -249,8 +249,8 @@ _ALL = [
         Option("family", FAMILIES, "a family that is tested on its own; repeat for each",
                ("TITLE", "NAME"), []),
         Option("method", TEXT, "romano-wolf (default), westfall-young, holm, holm-sidak, "
-               "bonferroni, sidak, hochberg, lehmann-romano, fdr_bh, fdr_by, sharpened, wald or "
-               "none", default="romano-wolf", levels=TEST, goes_to="fit"),
+               "bonferroni, sidak, hochberg, lehmann-romano, fdr_bh, fdr_by, sharpened, wald, "
+               "none or untested", default="romano-wolf", levels=TEST, goes_to="fit"),
         Option("level", NUMBER, "the test's error rate (default: 0.05)", default=0.05, levels=TEST,
                goes_to="fit"),
         Option("alternative", WORDS, "two-sided (default), greater or less; or one for each effect",

@@ -33,7 +33,7 @@ def typed_labels(plan: Plan, names: Iterable[Hashable]) -> dict[Hashable, str]:
     return labels
 
 
-def _distinct(titles: Mapping[str, str]) -> dict[Hashable, str]:
+def distinct(titles: Mapping[str, str]) -> dict[Hashable, str]:
     """Two names that shared a label would be told apart by nothing."""
     counts = Counter(titles.values())
     return {name: title if counts[title] == 1 else name for name, title in titles.items()}
@@ -81,13 +81,13 @@ class Labels:
         data, entries = self.data, [column.entry for column in columns]
         plain = [entry.place.outcome for entry in entries if entry.outcome.kind == "column"]
         titles = self._columns() | {entry.place.outcome: entry.place.outcome for entry in entries}
-        titles |= _distinct({name: data.title(name) for name in plain})
+        titles |= distinct({name: data.title(name) for name in plain})
         titles |= {e.place.outcome: e.settings.title for e in entries if e.settings.title}
         for regressors, by in dict.fromkeys((c.regressors, c.entry.by) for c in columns):
             tested = regressors.treatments
-            titles |= _distinct({one.name: self._regressor(regressors, one) for one in tested})
+            titles |= distinct({one.name: self._regressor(regressors, one) for one in tested})
             levels = [(v, level) for v in by for level in data.levels(v, regressors.rows)]
-            titles |= _distinct({subgroup_name(data, *one): self.level(*one) for one in levels})
+            titles |= distinct({subgroup_name(data, *one): self.level(*one) for one in levels})
         words = {as_typed(k): t for k, t in (titles | typed_labels(self.plan, titles)).items()}
         for effect in effects:
             if effect.terms and effect.label is not None and effect.terms.keys() <= words.keys():

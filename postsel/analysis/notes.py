@@ -4,7 +4,7 @@ import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 from postsel.analysis.groups import UNITS
-from postsel.analysis.labels import Labels
+from postsel.analysis.labels import Labels, distinct
 from postsel.analysis.outline import Entry, filled, is_own
 from postsel.analysis.regressions import Column
 from postsel.analysis.regressors import term_name
@@ -76,6 +76,11 @@ def _facts(column: Column, labels: Labels, several: bool) -> dict[str, str]:
     }
 
 
+def _words(names: Iterable[str], titles: Mapping[Hashable, str]) -> dict[Hashable, str]:
+    """Outcomes of several years may share a label, and are then known by their names."""
+    return distinct({name: titles.get(name, name) for name in names})
+
+
 def _scope(places: list[Place], every: list[Place], titles: Mapping[Hashable, str]) -> str:
     """The fewest words that pick out some places."""
     for fields in _SCOPES:
@@ -83,12 +88,7 @@ def _scope(places: list[Place], every: list[Place], titles: Mapping[Hashable, st
         chosen = dict.fromkeys(keys[place] for place in places)
         if sum(key in chosen for key in keys.values()) == len(places):
             break
-    # Outcomes of several years may share a label, and are then known by their names.
-    parts = {part for key in keys.values() for part in key}
-    wording = [titles.get(part, part) for part in parts]
-    words = {
-        part: w if wording.count(w) == 1 else part for part, w in zip(parts, wording, strict=True)
-    }
+    words = _words({part for key in keys.values() for part in key}, titles)
     phrases = [", ".join(words[part] for part in key if part) for key in chosen]
     return ("; " if len(fields) > 1 else ", ").join(phrases)
 
@@ -115,8 +115,10 @@ def _summaries(entries: Iterable[Entry], titles: Mapping[Hashable, str]) -> list
         kind, signs = entry.outcome.kind, entry.outcome.components
         if kind == "column":
             continue
+        words = _words([variable.name for variable in signs], titles)
         listed = ", ".join(
-            v.name if sign > 0 else f"{v.name} (reversed)" for v, sign in signs.items()
+            words[v.name] if sign > 0 else f"{words[v.name]} (reversed)"
+            for v, sign in signs.items()
         )
         if len(signs) > _MOST_COMPONENTS:
             turned = sum(sign < 0 for sign in signs.values())

@@ -19,7 +19,7 @@ from postsel.util.arrays import Floats, Mask
 from postsel.util.memory import require_memory
 from postsel.util.tasks import progress
 
-# With more, the notes on rows that only lack their outcome would bury the others.
+# More notes on lost rows would bury the others.
 _MOST_LOSS_NOTES = 10
 # Bytes that a row takes at the peak, for each column of a sample and for each regression.
 _PER_COLUMN, _PER_FIT = 24, 40
@@ -150,8 +150,29 @@ def _require_memory(tasks: Sequence[_Task], samples: Samples) -> None:
     require_memory(size, what, remedy)
 
 
+def _control(task: _Task, fit: ReghdfeFit) -> Mask | None:
+    """The control group, where the plan knows more of it than the fit shows by itself."""
+    entry, sample = task.entry, task.selected.sample
+    if entry.control:
+        truth = sample.regressors.data.truth(entry.control)[sample.rows]
+        if unknown := int(truth.isna().sum()):
+            problem = f" rests on a missing value in {plural(unknown, 'row')} of {task.title}."
+            advice = " Say where they belong with missing(), or leave them out with "
+            raise entry.settings.error("control", problem, advice, Key("if"), ".")
+        if not truth.any():
+            raise entry.settings.error("control", f" holds in no row of {task.title}. Correct it.")
+    if task.declared is not None:
+        return task.declared if task.declared[sample.rows].any() else None
+    terms = (*entry.formula.treatments, *entry.formula.instruments)
+    if entry.outcome.kind != "index" and all(len(term) == 1 for term in terms):
+        return None
+    if (control := groups.evident_group(sample, fit)) is None and entry.outcome.kind == "index":
+        raise entry.settings.error("index", ": ", groups.doubt(entry.outcome.name))
+    return control
+
+
 def _fit(task: _Task, label: Hashable) -> Regression:
-    sample, settings, kind = task.selected.sample, task.entry.settings, task.entry.outcome.kind
+    sample, settings = task.selected.sample, task.entry.settings
     if not sample.rows.any():
         raise UsageError(f"No row is left for {task.title}: {_losses(task.selected.lost())}.")
     try:
@@ -161,18 +182,7 @@ def _fit(task: _Task, label: Hashable) -> Regression:
         if isinstance(error, MemoryError):
             raise
         raise UsageError(Message(f"Cannot fit {task.title}: ", error)) from error
-    control, terms = (
-        task.declared,
-        (*task.entry.formula.treatments, *task.entry.formula.instruments),
-    )
-    if control is None and (kind == "index" or any(len(term) > 1 for term in terms)):
-        control = groups.evident_group(sample, fit)
-        if control is None and kind == "index":
-            raise settings.error("index", ": ", groups.doubt(task.entry.outcome.name))
-    if task.declared is not None and not task.declared[sample.rows].any():
-        if task.entry.control:
-            raise settings.error("control", f" holds in no row of {task.title}. Correct it.")
-        control = None
+    control = _control(task, fit)
     unit = settings.scale
     if unit in groups.UNITS:
         with settings.blame("scale"):
@@ -204,28 +214,34 @@ def _losses(lost: dict[str, int]) -> str:
     return ", ".join(f"{count:,} {reason}" for reason, count in lost.items())
 
 
+def _span(counts: Sequence[int]) -> str:
+    least, most = min(counts), max(counts)
+    return f"{least:,}" if least == most else f"{least:,} to {most:,}"
+
+
 def _note_losses(tasks: Sequence[_Task]) -> None:
-    found: dict[tuple[str, str, str], list[_Task]] = {}
-    plain = []
-    for task in tasks:
-        if lost := task.selected.lost():
-            text = f"{sum(lost.values()):,} of {task.selected.total:,} rows: {_losses(lost)}"
-            found.setdefault(key := (task.place.outcome, task.place.subgroup, text), []).append(
-                task
+    """A note for each regression that loses rows; for many, or with specifications, one for all."""
+    losing = {task: lost for task in tasks if (lost := task.selected.lost())}
+    if len(losing) <= _MOST_LOSS_NOTES and not any(task.place.specification for task in losing):
+        for task, lost in losing.items():
+            share = f"{sum(lost.values()):,} of {task.selected.total:,} rows"
+            note(f"{task.title} loses {share}: {_losses(lost)}.")
+        return
+    counts: dict[str, dict[str, list[int]]] = {}
+    for task, lost in losing.items():
+        for reason, count in lost.items():
+            own = (
+                "without the outcome" if reason == f"without {task.entry.outcome.name}" else reason
             )
-            if list(lost) == [f"without {task.entry.outcome.name}"]:
-                plain.append(key)
-    if len(set(plain)) > _MOST_LOSS_NOTES:
-        counts = [sum(found.pop(key)[0].selected.lost().values()) for key in dict.fromkeys(plain)]
-        note(
-            f"{len(plain):,} regressions lose only the rows without their outcome: between "
-            f"{min(counts):,} and {max(counts):,}."
-        )
-    for (outcome, subgroup, text), own in found.items():
-        alike = [t for t in tasks if (t.place.outcome, t.place.subgroup) == (outcome, subgroup)]
-        shared = [", ".join(filter(None, [outcome, subgroup]))]
-        for title in shared if len(own) == len(alike) else [task.title for task in own]:
-            note(f"{title} loses {text}.")
+            counts.setdefault(own, {}).setdefault(task.place.outcome, []).append(count)
+    sentences = []
+    for reason, by_outcome in counts.items():
+        listed = ", ".join(f"{_span(own)} for {name}" for name, own in by_outcome.items())
+        if len(by_outcome) > _MOST_LOSS_NOTES:
+            every = _span([count for own in by_outcome.values() for count in own])
+            listed = f"{every} for each of {len(by_outcome):,} outcomes"
+        sentences.append(f"Rows {reason}: {listed}.")
+    note(f"{len(losing):,} of {plural(len(tasks), 'regression')} lose rows. ", " ".join(sentences))
 
 
 def _note_omissions(tasks: Sequence[_Task]) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,7 +67,7 @@ class Regressors:
 
     def __init__(self, data: Columns, formula: Formula, rows: Mask) -> None:
         self.data, self.formula, self.rows = data, formula, rows
-        self._signatures: dict[Variable, tuple[str, bool]] = {}
+        self.is_binary = cache(self._is_binary)
         seen = set(map(self._signature, formula.treatments))
         self.control_terms = []
         for term in formula.controls:
@@ -82,14 +82,13 @@ class Regressors:
         """The level of a factor that gets no dummy."""
         return self.data.base(self._stated.get(variable.name, variable), self.rows)
 
-    def _signature(self, term: Iterable[Variable]) -> tuple[tuple[str, bool], ...]:
+    def _signature(self, term: Sequence[Variable]) -> tuple[tuple[str, bool], ...]:
         """The same for terms that span the same space: a column of 0 and 1 is its own dummy."""
-        for v in term:
-            if v not in self._signatures:
-                self._signatures[v] = v.name, v.is_factor or self.is_binary(v)
-        return tuple(sorted(self._signatures[variable] for variable in term))
+        if len(term) == 1 and not term[0].is_factor:
+            return ((term[0].name, self.is_binary(term[0])),)
+        return tuple(sorted((variable.name, variable.is_factor) for variable in term))
 
-    def is_binary(self, variable: Variable) -> bool:
+    def _is_binary(self, variable: Variable) -> bool:
         """Whether a variable has just the values 0 and 1."""
         if variable.is_factor:
             return self.data.levels(variable, self.rows) == [0, 1]

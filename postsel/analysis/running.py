@@ -14,7 +14,7 @@ from postsel.analysis.keys import OPTIONS
 from postsel.analysis.labels import typed_labels
 from postsel.analysis.plan import Plan, read_plan
 from postsel.effects.naming import parts
-from postsel.errors import Argument, Key, Message, warn
+from postsel.errors import Argument, Key, Message, Note, PostSelectionWarning, warn
 from postsel.inference.named import origins
 from postsel.model import load
 from postsel.results import PostSelectionResults
@@ -96,7 +96,10 @@ def _in_keywords() -> Iterator[None]:
         raise
     finally:
         for one in {str(each.message): each for each in caught}.values():
-            warn(*map(_keyword, Message(one.message).pieces), category=one.category)
+            if one.category in (PostSelectionWarning, Note):
+                warn(*map(_keyword, Message(one.message).pieces), category=one.category)
+            else:
+                warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
 
 
 def run(

@@ -110,7 +110,7 @@ class Samples:
         self.distinct: dict[tuple[Regressors, bytes], SharedSample] = {}
         self._meeting: dict[tuple[str, ...], Mask] = {}
         self._regressors: dict[tuple[Formula, tuple[str, ...]], Regressors] = {}
-        self._note = cache(note)
+        self._note, self._told_of_stata = cache(note), False
 
     def regressors(self, entry: Entry) -> Regressors:
         """An entry's regressors, on the rows that meet its conditions."""
@@ -139,10 +139,10 @@ class Samples:
             raise entry.settings.error("if", f": no row meets {text}.")
         kept = f"{rows.sum():,} of {plural(len(rows), 'row')} meet {text}."
         if unknown:
-            kept += (
-                f" Left out too: {plural(unknown, 'row')} where that rests on a missing value. "
-                "Stata takes one as larger than any number, and so would keep it under > or !=."
-            )
+            kept += f" Left out too: {plural(unknown, 'row')} where that rests on a missing value."
+            if not self._told_of_stata:
+                kept += " Stata takes one as the largest number, and would keep it under > or !=."
+            self._told_of_stata = True
         note(kept)
         return rows
 

@@ -73,6 +73,8 @@ class Columns:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.value_labels = cache(source.value_labels)
+        self.truth = cache(self._truth)
+        self._conditions: dict[str, Condition] = {}
         self._spellings: dict[int, str] = {}
         self._wanted: dict[Variable, None] = {}
         self._unmarked: dict[str, str] = {}
@@ -191,7 +193,7 @@ class Columns:
 
     def condition(self, text: str) -> Condition:
         """A condition on the rows."""
-        condition = Condition(text)
+        condition = self._conditions.setdefault(text, Condition(text))
         for name in condition.names:
             quoted = name in condition.quoted or self._in_conditions.get(self._spelling(name))
             self._in_conditions[self._spelling(name)] = bool(quoted)
@@ -205,7 +207,7 @@ class Columns:
         )
         groups |= dict.fromkeys(name for name, quoted in self._in_conditions.items() if quoted)
         # A condition takes a column as it comes: as numbers, or failing that as text.
-        either = [name for name in self._in_conditions if name not in numbers | groups]
+        either = [n for n, quoted in self._in_conditions.items() if not (quoted or n in numbers)]
         while True:
             try:
                 self.numbers, text = self.source.read([*numbers, *either], list(groups))
@@ -227,7 +229,7 @@ class Columns:
                     f"Write c.{name} for a slope, or i.{name} if those dummies are meant."
                 )
 
-    def truth(self, condition: Condition) -> pd.Series:
+    def _truth(self, condition: Condition) -> pd.Series:
         """Whether each row meets a condition; NA where that rests on a missing value."""
 
         def column(given: str) -> pd.Series:

@@ -6,7 +6,7 @@ import sys
 from postsel.analysis.keys import OPTIONS
 from postsel.analysis.plan import PlanError
 from postsel.cli.arguments import Request, flag
-from postsel.errors import Argument, worded
+from postsel.errors import Argument, Message, worded
 
 
 def _word(value: object) -> str:
@@ -33,6 +33,10 @@ def as_key(key: str, value: object) -> str:
 
 def reworded(message: str | BaseException, request: Request) -> str:
     """A message in the user's terms. An argument that is no key keeps Python's spelling."""
+    # One message keeps to one spelling: a plan's, unless it names a flag that was given.
+    named = {piece.key for piece in Message(message).pieces if isinstance(piece, Argument)}
+    in_plan = request.has_plan and not named & request.keys.keys()
+    in_plan = in_plan or (isinstance(message, PlanError) and bool(message.where))
 
     def spell(argument: Argument) -> str:
         key = argument.key
@@ -40,11 +44,8 @@ def reworded(message: str | BaseException, request: Request) -> str:
             key = "keep"
         if key not in OPTIONS:
             return str(argument)
-        in_plan = isinstance(message, PlanError) and bool(message.where)
-        planned = request.has_plan and OPTIONS[key].levels and key not in request.keys
-        if not OPTIONS[key].commands or in_plan or planned:
-            return as_key(key, argument.value)
-        return as_flag(key, argument.value)
+        is_key = OPTIONS[key].levels and (in_plan or not OPTIONS[key].commands)
+        return (as_key if is_key else as_flag)(key, argument.value)
 
     return worded(message, spell)
 

@@ -30,7 +30,7 @@ class FrameSource(Source):
         super().__init__(place, [*frame.columns, *self._levels], reading or Reading())
 
     def cells(self, positions: Sequence[int], text: Collection[int]) -> pd.DataFrame:
-        """The columns as they are."""
+        """The columns as they are, but for True and False, which are 1 and 0."""
         frame, width = self._frame, self._frame.shape[1]
         columns = [
             frame.iloc[:, i]
@@ -38,7 +38,18 @@ class FrameSource(Source):
             else frame.index.get_level_values(self._levels[i - width]).to_series()
             for i in positions
         ]
-        return _numbered(columns, positions)
+        flags = pd.api.types.is_bool_dtype
+        return _numbered([c.astype("Int8") if flags(c) else c for c in columns], positions)
+
+    def categories(self, cells: pd.Series) -> pd.Series:
+        """As in a file, but a categorical of text keeps its order, and so its first level."""
+        found = super().categories(cells)
+        if isinstance(cells.dtype, pd.CategoricalDtype):
+            levels = set(found.cat.categories)
+            stated = dict.fromkeys(t for t in map(tidy, cells.cat.categories) if t in levels)
+            if len(stated) == len(levels):
+                return found.cat.reorder_categories(pd.Index(list(stated), dtype=object))
+        return found
 
 
 class ParquetSource(Source):

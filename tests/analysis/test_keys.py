@@ -130,8 +130,9 @@ def test_a_message_is_spelt_as_its_value_was_given():
     flags = "--seed 2, --no-small-sample, --missing -99 -88, --treatment, use_t=True"
     assert reworded(message, Request("run", ["a.csv"], {})) == flags
     assert "--keep," in reworded(message, Request("estimates", ["a.csv"], {}))
-    assert reworded(message, Request("run", ["a.toml"], {"seed": 1})) == (
-        "--seed 2, small_sample = false, missing = [-99, -88], treatment, use_t=True"
+    assert reworded(message, Request("run", ["a.toml"], {"seed": 1})) == flags
+    assert reworded(message, Request("run", ["a.toml"], {"level": 0.1})) == (
+        "seed = 2, small_sample = false, missing = [-99, -88], treatment, use_t=True"
     )
 
 

@@ -105,6 +105,14 @@ def test_families_as_lists_of_members(figures, trial):
     np.testing.assert_allclose(frame.adjusted_pvalue, frame.pvalue)
 
 
+def test_rows_lost_in_several_specifications_share_a_note(postsel_command, trial):
+    Path("a.toml").write_text(f"{ONE}[[specification]]\n[[specification]]\ncontrols = 'y2'")
+    lost = trial.y2.isna().sum()
+    assert postsel_command("run a.toml").err == (
+        f"note: 2 of 4 regressions lose rows. Rows without y2: {lost} for y1, {lost} for y3.\n"
+    )
+
+
 def test_sums_are_formed_in_each_specification(figures, trial):
     Path("a.toml").write_text(
         TOP.replace('"offer"', '"arm1", "arm2"')
@@ -172,6 +180,7 @@ MISTAKES = {
     ONE + "if = 'agee > 3'": "a.toml: if: trial.csv has no column named agee. Did you mean 'age'?",
     ONE + "if = 'age > 300'": "no row meets",
     ONE + "control = 'arm == 7'": "control holds in no row of y1",
+    ONE + "control = 'y2 > 0'": "control rests on a missing value in",
     ONE + "scale = 'control_sd'": "Did you mean 'control-sd'?",
     ONE + "null = [1, 2, 3]": "null has 3 entries for 2 tested effects",
     ONE + "[labels]\ny9 = 'Score'": "a.toml: labels has 'y9'",

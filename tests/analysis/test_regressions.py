@@ -401,3 +401,22 @@ def test_clusters_weights_and_effects_by_specification_agree_with_pyfixest(trial
     }
     for name, found in by_treatment(result).items():
         np.testing.assert_allclose(found, [fits[name].coef()[name], fits[name].se()[name]], 1e-6)
+
+
+def test_a_categorical_keeps_its_base_and_booleans_are_dummies(trial, tmp_path):
+    arms = pd.Categorical.from_codes(trial.arm, ["None", "Cash", "Books"])
+    data = trial.assign(arm=arms, female=trial.female == 1)
+    expected = {
+        f"{name}.arm": ols("y1 ~ arm1 + arm2", trial, f"arm{k}")
+        for k, name in ((1, "Cash"), (2, "Books"))
+    }
+    assert_close(by_treatment(run(data, treatment="i.arm")), expected)
+    assert list(by_treatment(run(data, treatment="offer##female"))) == [
+        "1.offer",
+        "1.offer#1.female",
+    ]
+    data.to_csv(tmp_path / "a.csv", index=False)
+    rows = trial[(trial.female == 1) | (trial.age > 40)]
+    for source in (data, tmp_path / "a.csv"):
+        result = run(source, treatment="offer", controls="i.female", if_="female | age > 40")
+        assert_close(by_treatment(result), {"offer": ols("y1 ~ offer + female", rows, "offer")})
