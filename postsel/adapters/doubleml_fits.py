@@ -25,7 +25,7 @@ def open_doubleml(model: Any) -> Adapter:
         clusters = Grouping.of_columns(framework.cluster_dict["cluster_vars"])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the library's own use of pandas
-        names = model.summary.index
+        names = model.summary.index.astype(str)
     return LibraryInfluence(
         pd.Series(framework.thetas, names, name=kind),
         # The score over its slope, which is minus the influence function, for each repetition.

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from postsel.adapters.generic import coefficient_names
 from postsel.adapters.grouping import Grouping, cluster_terms
-from postsel.adapters.record import Adapter, CovarianceType, clustered
+from postsel.adapters.record import GROUPS, Adapter, CovarianceType, clustered
 from postsel.adapters.rows import Rows, is_default
-from postsel.errors import listing, plural
+from postsel.errors import Message, listing, plural
 from postsel.regression.least_squares import Moments
 from postsel.regression.sums import sum_within
 from postsel.util.arrays import Floats, Ints
@@ -236,8 +236,12 @@ def _check_rows(table: pd.DataFrame, names: Sequence[str]) -> None:
     if table.index.has_duplicates:
         repeated = listing(table.index[table.index.duplicated()].unique().tolist(), most=3)
         raise ValueError(
-            f"The index of influence repeats {repeated}. It must identify the rows: if a unit has "
-            "several, index them by unit and period, and pass the unit as groups=."
+            Message(
+                f"The index of influence repeats {repeated}. It must identify the rows: if a unit "
+                "has several, index them by unit and period, and pass the unit as ",
+                GROUPS,
+                ".",
+            )
         )
 
 

@@ -95,13 +95,15 @@ def test_csdid_under_groups_is_csdid_with_those_clusters():
 
 
 def test_csdid_keeps_bootstrapped_errors():
+    np.random.seed(0)  # noqa: NPY002 (the library draws from the global state)
     models = [callaway(PANEL, y, fit={"bstrap": True}) for y in "ab"]
     stacked, analytic = (
         postsel.stack(m, "*") for m in (models, [callaway(PANEL, y) for y in "ab"])
     )
     np.testing.assert_allclose(np.diag(stacked.cov), np.r_[*map(aggregated, models)] ** 2)
     np.testing.assert_allclose(correlation(stacked.cov), correlation(analytic.cov), atol=1e-9)
-    results = postsel.PostSelection(models, "lag*").fit("romano-wolf", reps=999, rng=0)
+    with quietly():  # so few draws may leave an effect undecided
+        results = postsel.PostSelection(models, "lag*").fit("romano-wolf", reps=999, rng=0)
     assert results.settings.bootstrap.startswith("score cluster")
 
 
@@ -229,3 +231,12 @@ def test_the_recipe_for_rdrobust_gives_its_robust_figures():
     # Centring the influence values takes a share of the order of 1 / n from each variance.
     errors = [fit.se.loc["Robust"].item() for _, fit in pairs]
     np.testing.assert_allclose(np.sqrt(np.diag(stacked.cov)), errors, rtol=1 / len(senate))
+
+
+def test_doubleml_names_potential_outcomes_by_their_treatment_levels():
+    dml, linear = extra("doubleml"), extra("sklearn.linear_model")
+    learners = linear.LinearRegression(), linear.LogisticRegression()
+    with quietly():
+        model = dml.DoubleMLAPOS(dml.DoubleMLData(PEOPLE, "a", "d", ["x"]), *learners, [0, 1]).fit()
+    assert open_fits(model)[0].coefficients == ("0", "1")
+    assert postsel.stack(model.causal_contrast(0), "*").params["1 vs 0"] == np.diff(model.coef)

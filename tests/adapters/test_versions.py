@@ -23,6 +23,7 @@ MACHINERY = {
     "__private_dict__",
     "cov_params_default",
     "normalized_cov_params",
+    "scale",
 }
 
 
