@@ -21,7 +21,7 @@ from postsel.errors import Key, listing, note, suggest
 from postsel.files.saving import save_all
 from postsel.plots.power import plot_power
 from postsel.tables.formats.csv import inert
-from postsel.tables.power import power_table
+from postsel.tables.power import Planned, power_table
 from postsel.tables.presentation import Presentation
 from postsel.tables.table import Table
 from postsel.util.patterns import matching
@@ -122,21 +122,25 @@ def _true_effects(plan: Plan, places: pd.DataFrame) -> list[float]:
 def _calculation(plan: Plan, job: Job, places: pd.DataFrame) -> Callable[..., Any]:
     """The method of the model, with all its arguments but the size."""
     arguments = fit_arguments(job, plan) | {"simulations": plan.simulations}
-    if arguments.pop("weak_iv", False) or any(own.instruments for own in job.settings.values()):
+    # The length of Anderson-Rubin intervals is not simulated.
+    kind = None if arguments.pop("weak_iv", False) else plan.kind or "conditional"
+    if any(own.instruments for own in job.settings.values()):
         note("Instruments are taken to be strong, and their first stages as they are in the data.")
     if plan.alpha is not None:
         arguments["alpha"] = plan.alpha
     if plan.detectable is not None:
         others = plan.others or "zero"
         return partial(job.model.minimum_detectable, plan.detectable, others=others, **arguments)
-    return partial(
-        job.model.power, _true_effects(plan, places), kind=plan.kind or "conditional", **arguments
-    )
+    return partial(job.model.power, _true_effects(plan, places), kind=kind, **arguments)
 
 
 def _frame(result: Any, places: pd.DataFrame, sizes: Sequence[float]) -> pd.DataFrame:
     """Every figure, under the size and the leading columns of the results' frame."""
     frame = pd.DataFrame(result)
+    if "family" in places and not places["family"].any():  # they were given as lists of members
+        names = result.index.droplevel(0)[: len(places)]
+        family_of = Planned.read(result).family_of
+        places = places.assign(family=[family_of[str(name)] or "" for name in names])
     keys = [(size, *map(inert, row)) for size in sizes for row in places.to_numpy()]
     return frame.set_axis(pd.MultiIndex.from_tuples(keys, names=["size", *places]))
 

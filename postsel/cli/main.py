@@ -57,12 +57,15 @@ def _run(request: Request) -> None:
         warnings.simplefilter("always", Note)
         warnings.showwarning = show
         plan = request.plan()
-        from postsel.analysis import power, running
         from postsel.tables.table import with_hints
 
         if request.command == "power":
+            from postsel.analysis import power
+
             table = power.carry_out(plan)
         else:
+            from postsel.analysis import running
+
             _, table = running.carry_out(plan, request.command)
         print(with_hints(table, partial(reworded, request=request)).as_text())
 

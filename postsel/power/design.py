@@ -52,7 +52,7 @@ class Studies(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class StudyDesign:
     """The effects and the test of a planned study, and how it is simulated.
 
     Attributes
@@ -75,7 +75,7 @@ class Design:
     seed: int
     n_jobs: int | None
 
-    def at(self, size: float) -> "Design":
+    def at(self, size: float) -> "StudyDesign":
         """The same study with ``size`` times the sample."""
         effects, found = self.effects, self.effects.reliability
         # This is exact for clusters less one.
@@ -153,21 +153,25 @@ class Design:
         return min(max(_VALUES_IN_BATCH // cost, _FEWEST_ROWS), _MOST_ROWS)
 
     @cached_property
+    def noise_df(self) -> Floats:
+        """The degrees of freedom that their standard errors really have."""
+        found = self.effects.reliability
+        return np.where(found.classical, self.effects.df, found.df)[: self.count]
+
+    @cached_property
     def _root(self) -> Floats:
         return square_root(self.correlation)
 
     @cached_property
     def _noise(self) -> tuple[Floats, Floats] | None:
         """A root for the normal scores of the standard errors, and the errors at each score."""
-        effects, count = self.effects, self.count
-        classical = effects.reliability.classical
-        df = np.where(classical, effects.df, effects.reliability.df)[:count]
+        effects, count, df = self.effects, self.count, self.noise_df
         if np.isinf(df).all():
             return None
         # The classical errors of one fit have one residual variance, as an F test assumes.
         shared, firsts = np.arange(count), dict[object, int]()
         for i, origin in enumerate(effects.origins[:count]):
-            if classical[i] and origin.fit is not None:
+            if effects.reliability.classical[i] and origin.fit is not None:
                 shared[i] = firsts.setdefault(origin.fit, i)
         for family in self.options.families:
             if family.method == "wald":
@@ -251,7 +255,7 @@ class Study(Selection):
 class Batch(NamedTuple):
     """Studies, a selection with the rules that test them, and a generator for further ones."""
 
-    design: Design
+    design: StudyDesign
     selection: Study
     studies: Studies
     rng: np.random.Generator

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from postsel.errors import Argument, Message
-from postsel.power.design import BATCHES, Design, mean_and_error
+from postsel.power.design import BATCHES, StudyDesign, mean_and_error
 from postsel.util.arrays import Floats
 from postsel.util.memory import require_memory
 from postsel.util.tasks import progress, run_tasks
@@ -20,7 +20,7 @@ _RATIO = 1.08
 _SMALLEST, _LARGEST = -60, 100
 
 
-def _directions(design: Design) -> Floats:
+def _directions(design: StudyDesign) -> Floats:
     """The side of its null value on which each effect is looked for."""
     signs = design.nulls.sign.copy()
     for family in design.options.families:
@@ -46,7 +46,7 @@ def _bracket(reaches: Callable[[int], bool], start: int) -> int | None:
     return lower
 
 
-def _unreachable(design: Design, effect: int, power: float, found: float) -> ValueError:
+def _unreachable(design: StudyDesign, effect: int, power: float, found: float) -> ValueError:
     name = design.effects.names[effect]
     if found >= power:
         problem = f"{name!r} is found with probability {found:.2g} even if it is next to nothing"
@@ -61,7 +61,7 @@ def _unreachable(design: Design, effect: int, power: float, found: float) -> Val
     return ValueError(Message(problem, advice or Message(" Lower ", POWER, ".")))
 
 
-def detectable_effects(design: Design, power: float, others: str) -> tuple[Floats, Floats]:
+def detectable_effects(design: StudyDesign, power: float, others: str) -> tuple[Floats, Floats]:
     """Each effect's distance from its null value at this ``power``, and the simulation error."""
     remedy = Message("Lower ", Argument("simulations"), ".")
     require_memory(16.0 * BATCHES * design.rows * design.count, "The simulation", remedy)

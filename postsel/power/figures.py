@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from postsel.inference.intervals.conditional import Conditional
-from postsel.power.design import BATCHES, Batch, Design, mean_and_error
+from postsel.power.design import BATCHES, Batch, StudyDesign, mean_and_error
 from postsel.power.lengths import length_ratios, median_and_error
 from postsel.power.rare import Proposal
 from postsel.util.arrays import Floats, Ints, Mask
@@ -48,7 +48,7 @@ class _Tally(NamedTuple):
     ratios: dict[int, Floats]
 
 
-def _allowance(design: Design, budget: tuple[int, int, int], effects: int) -> int:
+def _allowance(design: StudyDesign, budget: tuple[int, int, int], effects: int) -> int:
     total, least, most = budget
     return round(design.effort * min(max(total // max(effects, 1), least), most))
 
@@ -67,7 +67,7 @@ def _chances(found: Mask, shifts: Floats, tested: Mask) -> Floats:
 
 
 def _tally(
-    design: Design,
+    design: StudyDesign,
     number: int,
     shifts: Floats,
     proposals: dict[int, Proposal],
@@ -109,7 +109,7 @@ def _proposals(batch: Batch, shifts: Floats) -> dict[int, Proposal]:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _summarise(design: Design, shifts: Floats, tallies: Sequence[_Tally]) -> Figures:
+def _summarise(design: StudyDesign, shifts: Floats, tallies: Sequence[_Tally]) -> Figures:
     found, reported, squares, *totals = np.stack([tally.sums for tally in tallies], axis=1)
     chances = np.transpose([tally.chances for tally in tallies])
     pairs = dict(zip(CHANCES, map(mean_and_error, chances), strict=True))
@@ -141,7 +141,7 @@ def _summarise(design: Design, shifts: Floats, tallies: Sequence[_Tally]) -> Fig
     return Figures(values, errors, len(tallies) * design.rows)
 
 
-def simulate_figures(design: Design, effects: Floats, lengths: bool) -> Figures:
+def simulate_figures(design: StudyDesign, effects: Floats, lengths: bool) -> Figures:
     """The figures if these are the true ``effects``. Without ``lengths``, those are NaN."""
     shifts = (effects - design.null) / design.bse
     trial = design.batch(0)

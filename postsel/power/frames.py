@@ -16,11 +16,12 @@ from postsel.bootstrap.multiplier import choose_scheme
 from postsel.bootstrap.permutation import Permutation
 from postsel.bootstrap.source import check_options
 from postsel.effects.record import Effects
+from postsel.effects.reliability.record import FEW_DF
 from postsel.errors import Argument, Message, listing, warn
 from postsel.inference.intervals import IntervalOptions
 from postsel.inference.options import by_effect, finite, read_options
 from postsel.inference.simulation import read_reps
-from postsel.power.design import BATCHES, SIZE, Design
+from postsel.power.design import BATCHES, SIZE, StudyDesign
 from postsel.power.detectable import POWER, detectable_effects
 from postsel.power.figures import CHANCES, COLUMNS, simulate_figures
 from postsel.util.arrays import Floats
@@ -43,7 +44,7 @@ def read_design(
     rng: Any = None,
     n_jobs: object = None,
     **test: object,
-) -> Design:
+) -> StudyDesign:
     """Check the arguments that `PostSelection.power` and ``minimum_detectable`` share."""
     options = read_options(effects, **test)
     if any(family.listed is not None for family in options.families):
@@ -62,7 +63,7 @@ def read_design(
     supplied = isinstance(scheme, Permutation) or (scheme == "auto" and effects.draws is not None)
     if not isinstance(rng, numbers.Integral | None):
         rng = np.random.default_rng(rng).integers(2**32)
-    return Design(
+    return StudyDesign(
         effects.assessed(exact=True),
         options,
         intervals,
@@ -87,7 +88,7 @@ def _sizes(size: Any) -> list[float]:
     return list(dict.fromkeys(map(float, sizes)))
 
 
-def _are_own_estimates(design: Design, effects: Floats) -> bool:
+def _are_own_estimates(design: StudyDesign, effects: Floats) -> bool:
     """Whether the effects that are not null are the estimates, but for rounding and signs."""
     given = effects != design.null
     true, estimates = (
@@ -100,7 +101,23 @@ def _are_own_estimates(design: Design, effects: Floats) -> bool:
     return bool(estimates.any() and (np.abs(true - estimates) <= slack).all())
 
 
-def _facts(design: Design) -> dict[str, Any]:
+def _noise(design: StudyDesign) -> float | None:
+    """The relative error of the least certain standard error, with a warning, if it is large."""
+    effects, df = design.effects, design.noise_df
+    if not effects.covariance.estimators or not (few := df < FEW_DF).any():
+        return None
+    noise = float((2 * df.min()) ** -0.5)
+    warn(
+        f"The standard error of {listing(effects.tested_names[few])} rests on as few as "
+        f"{df.min():.3g} effective degrees of freedom, so it may be off by {noise:.0%} or more, "
+        "and a detectable effect as much. Try a smaller ",
+        SIZE,
+        " too, or use more baseline data.",
+    )
+    return noise
+
+
+def _facts(design: StudyDesign) -> dict[str, Any]:
     effects, options = design.effects, design.options
     names = np.array([str(name) for name in effects.tested_names], dtype=object)
     tests = {
@@ -128,6 +145,8 @@ def _facts(design: Design) -> dict[str, Any]:
         "alternatives": list(dict.fromkeys(options.alternatives[: design.count])),
         "has_null": bool(design.null.any()),
         "covariance": effects.covariance.worded(brief=True, counted=False),
+        "independent": effects.covariance.assumed_independent,
+        "noise": _noise(design),
         "nobs": [min(counts), max(counts)] if counts else None,
         "clusters": [min(clusters), max(clusters)] if clusters else None,
         "alpha": design.intervals.alpha,
@@ -142,7 +161,7 @@ def _joined(parts: Sequence[Labelled], size: Any, sizes: list[float]) -> Labelle
     return parts[0] if _is_number(size) else pd.concat(parts, keys=sizes, names=["size"])
 
 
-def power_frame(design: Design, effects: object, size: Any, lengths: bool) -> pd.DataFrame:
+def power_frame(design: StudyDesign, effects: object, size: Any, lengths: bool) -> pd.DataFrame:
     """See `PostSelection.power`."""
     sizes, names = _sizes(size), design.effects.tested_names
     true = np.array(by_effect(effects, "effects", design.effects, partial(finite, _EFFECTS)))
@@ -188,7 +207,7 @@ def power_frame(design: Design, effects: object, size: Any, lengths: bool) -> pd
     return frame
 
 
-def detectable_series(design: Design, power: Any, others: object, size: Any) -> pd.Series:
+def detectable_series(design: StudyDesign, power: Any, others: object, size: Any) -> pd.Series:
     """See `PostSelection.minimum_detectable`."""
     if not (_is_number(power) and 0 < power <= 0.999):
         problem = f" must be a probability such as 0.8, and at most 0.999; got {power!r}."

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -80,7 +81,10 @@ class Planned(NamedTuple):
         for position, name in enumerate(names):
             rows.setdefault(name, []).append(position)
         effects = {name: frame.iloc[own].sort_index() for name, own in rows.items()}
-        return cls(effects, list(names.names), attrs, is_power)
+        planned = cls(effects, list(names.names), attrs, is_power)
+        if not planned.family_of.keys() >= set(map(str, effects)):
+            raise ValueError("Keep the names in the index, and reword them with labels=.")
+        return planned
 
     @property
     def sizes(self) -> list[float]:
@@ -94,6 +98,12 @@ class Planned(NamedTuple):
             if ends := self.attrs["design"][name]:
                 return f"{' to '.join(f'{end:,}' for end in dict.fromkeys(ends))} {noun}"
         return "the given sample"
+
+    @property
+    def family_of(self) -> dict[str, str | None]:
+        """The family of each effect, by its name as text."""
+        families = self.attrs["design"]["families"]
+        return {effect: family["name"] for family in families for effect in family["effects"]}
 
     @property
     def columns(self) -> list[str]:
@@ -140,12 +150,18 @@ def power_table(
         planned.sizes,
         planned.attrs["design"]["families"],
     )
-    stubs = stub_headings(stub_labels, planned.level_names, names)
+    family_of, headings = planned.family_of, stub_headings(stub_labels, planned.level_names, names)
+    # An inner level that the panels' titles repeat, such as a plan's specification, gets no column.
+    shown = [
+        not level
+        or any(str(parts(n)[level]) not in (family_of[str(n)] or "") for n in planned.effects)
+        for level in range(len(headings))
+    ]
+    stubs = tuple(compress(headings, shown))
     by_size = planned.is_power and len(sizes) > 1
-    family_of = {effect: family["name"] for family in families for effect in family["effects"]}
     rows: dict[str | None, list[Row]] = {family["name"]: [] for family in families}
     for name, frame in planned.effects.items():
-        own, stub = rows.setdefault(family_of.get(str(name)), []), names.each(parts(name))
+        own, stub = rows[family_of[str(name)]], names.each(compress(parts(name), shown))
         if planned.is_power:
             for size, figures in zip(frame.index, frame.to_dict("records"), strict=True):
                 cells = _cells(figures, digits, frame["std_err"].min())
@@ -191,7 +207,7 @@ def _cells(figures: Mapping[Any, float], digits: int | None, std_err: float) -> 
             cells.append(_in_units(value, digits, std_err))
             continue
         # A last digit that is all simulation error is left out.
-        while decimals and figures[f"{name}_error"] > 5 * 10.0**-decimals:
+        while decimals and name != "power" and figures[f"{name}_error"] > 5 * 10.0**-decimals:
             decimals -= 1
         cells.append(Cell.of(Figure(format_number(value, decimals), value)))
     return tuple(cells)
@@ -265,11 +281,14 @@ def _notes(planned: Planned, names: Labels) -> list[Text]:
         notes += _power_notes(planned, tested, names)
     sizes = planned.sizes
     times = "" if sizes == [1] else f"{sizes[0]:g} times " if len(sizes) == 1 else "multiples of "
-    covariance = f" ({design['covariance']})" if design["covariance"] else ""
+    errors_are = f"; standard errors are {design['covariance']}" if design["covariance"] else ""
+    law = "normal and independent" if design["independent"] else "normal"
     notes.append(
-        f"Figures are for {times}{planned.sample}. Estimates are taken to be normal, and their "
-        f"covariance{covariance} to be known."
+        f"Figures are for {times}{planned.sample}{errors_are}. Estimates are taken to be {law}, "
+        "with a covariance that is known."
     )
+    if design["noise"]:
+        notes.append(f"In fact a standard error may be off by {design['noise']:.0%} or more.")
     if planned.is_power:
         errors = pd.concat(planned.effects.values())
         error = f"{math.ceil(1e4 * attrs['simulation_error']) / 1e4:.4f} for power"
@@ -305,7 +324,7 @@ def _power_notes(
         f"{format_coverage(design['alpha'])} interval."
     ]
     if "length_ratio" in figures:
-        notes.append(f"Length is the median ratio to it of the {kind} interval{event}.")
+        notes.append(f"Length is the median of the {kind} interval's over the usual one's{event}.")
         if (figures["length_ratio"] == math.inf).any():
             notes.append("An infinite length means that most of the intervals are unbounded.")
     if len(tested) > 1:

@@ -128,3 +128,10 @@ def test_exported_estimates(capsys):
 def test_mistakes(line, message, capsys):
     assert main(["power", *shlex.split(line)]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_families_given_as_lists_of_members_are_in_the_frame(tmp_path):
+    plan = 'data = "pilot.csv"\noutcomes = ["y1", "y2"]\ntreatment = "arm"\nmethod = "holm"\n'
+    (tmp_path / "flat.toml").write_text(plan)
+    frame = power("flat.toml --family B y2 --family A y1 --detectable .8 --simulations 1000")
+    assert dict(zip(frame["outcome"], frame["family"], strict=True)) == {"y1": "A", "y2": "B"}

@@ -8,6 +8,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 
 from postsel import PostSelection, PostSelectionWarning, plot_power, power_table
 from postsel.tables.table import FORMATS
@@ -141,3 +142,15 @@ def test_the_plot_draws_the_figures_of_the_true_effects(curves):
         np.testing.assert_array_equal(ax.lines[1].get_xydata(), np.c_[[1, 4], expected])
     assert [text.get_text() for text in figure.legends[0].get_texts()] == NAMES[:2]
     pyplot.close(figure)
+
+
+def test_few_clusters_in_the_pilot_bring_a_warning_and_a_note():
+    rng, village = np.random.default_rng(0), np.repeat(np.arange(10), 20)
+    data = pd.DataFrame({"y": rng.normal(size=200), "d": village % 2})
+    fit = smf.ols("y ~ d", data).fit(cov_type="cluster", cov_kwds={"groups": village})
+    # Five clusters in each arm have eight degrees of freedom, and (2 * 8) ** -0.5 is a quarter.
+    with pytest.warns(PostSelectionWarning, match="as few as 8 effective .* off by 25%"):
+        found = PostSelection(fit, "d").minimum_detectable(size=10, simulations=1000)
+    notes = " ".join(power_table(found).notes)
+    assert "10 times 10 clusters" in notes
+    assert "off by 25%" in notes
