@@ -87,10 +87,11 @@ def _by_family(option: Option, job: Job, plan: Plan) -> Any:
         if option.name != "condition" or settings.condition:
             return getattr(settings, option.name)
         # Neither a target nor one effect of a joint test has a significance of its own, and
-        # hybrid intervals need events that exclude one another.
+        # hybrid intervals need events that exclude one another, as coming first does.
         has_targets = any(table.target for table in (plan, *plan.nested()))
         is_joint = find_procedure(settings.method)[0] == "wald"
-        return "equal" if has_targets or is_joint or plan.kind == "hybrid" else "individual"
+        needs_set = plan.kind == "hybrid" and settings.top != 1
+        return "equal" if has_targets or is_joint or needs_set else "individual"
 
     values = {name: value(settings) for name, settings in (job.families or {None: plan}).items()}
     if len(distinct := set(values.values())) == 1:

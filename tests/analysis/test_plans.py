@@ -113,6 +113,12 @@ def test_rows_lost_in_several_specifications_share_a_note(postsel_command, trial
     )
 
 
+@pytest.mark.parametrize(("top", "event"), [(None, "equal"), (1, "individual"), (2, "equal")])
+def test_the_default_event_of_hybrid_intervals(trial, top, event):
+    keys = {"outcomes": "y?", "treatment": "arm1", "method": "holm", "kind": "hybrid", "top": top}
+    assert postsel.run(data=trial, **keys).settings.condition == event
+
+
 def test_sums_are_formed_in_each_specification(figures, trial):
     Path("a.toml").write_text(
         TOP.replace('"offer"', '"arm1", "arm2"')
