@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -124,6 +125,17 @@ def test_import_leaves_heavy_and_optional_libraries_alone():
     heavy = {"statsmodels", "linearmodels", "pyfixest", "matplotlib", "joblib", "maketables"}
     heavy |= {"docx", "openpyxl"}
     assert not heavy & set(loaded)
+
+
+def test_the_command_imports_only_what_its_job_needs(tmp_path):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"y": rng.normal(size=90), "d": np.arange(90) % 2, "g": np.arange(90) % 30})
+    data.to_csv(tmp_path / "data.csv", index=False)
+    code = "import sys; from postsel.cli.main import main; assert not main(); print(*sys.modules)"
+    job = ["run", tmp_path / "data.csv", "--outcomes", "y", "--treatment", "d", "--cluster", "g"]
+    loaded = subprocess.check_output([sys.executable, "-c", code, *job], text=True).split()
+    heavy = {"scipy.stats", "scipy.interpolate", "scipy.optimize", "statsmodels", "linearmodels"}
+    assert not (heavy | {"matplotlib", "docx", "openpyxl", "tqdm"}) & set(loaded)
 
 
 def test_a_missing_extra_names_the_command_that_installs_it(monkeypatch):

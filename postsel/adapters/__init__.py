@@ -4,34 +4,29 @@ Results are recognised by the module of their class, so no library is imported t
 """
 
 import copy
+import pkgutil
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, ValuesView
+from collections.abc import Iterator, Mapping, ValuesView
 from typing import Any
 
 import pandas as pd
 
-from postsel.adapters.csdid_fits import open_csdid
-from postsel.adapters.doubleml_fits import open_doubleml
 from postsel.adapters.generic import ReportedFit
 from postsel.adapters.influence import Influence
-from postsel.adapters.linearmodels_iv import open_iv
-from postsel.adapters.linearmodels_panel import open_panel
-from postsel.adapters.linearmodels_system import open_system
-from postsel.adapters.pyfixest_models import open_pyfixest
 from postsel.adapters.record import Adapter
-from postsel.adapters.statsmodels_models import open_statsmodels
 from postsel.adapters.versions import reading
 
 __all__ = ["Adapter", "open_fits"]
 
-_ADAPTERS: dict[str, Callable[[Any], Adapter | list[Adapter]]] = {
-    "statsmodels.": open_statsmodels,
-    "linearmodels.panel.": open_panel,
-    "linearmodels.iv.": open_iv,
-    "linearmodels.system.": open_system,
-    "pyfixest.": open_pyfixest,
-    "doubleml.": open_doubleml,
-    "csdid.": open_csdid,
+# Each is imported when a result of its library is first seen.
+_ADAPTERS = {
+    "statsmodels.": "statsmodels_models:open_statsmodels",
+    "linearmodels.panel.": "linearmodels_panel:open_panel",
+    "linearmodels.iv.": "linearmodels_iv:open_iv",
+    "linearmodels.system.": "linearmodels_system:open_system",
+    "pyfixest.": "pyfixest_models:open_pyfixest",
+    "doubleml.": "doubleml_fits:open_doubleml",
+    "csdid.": "csdid_fits:open_csdid",
 }
 
 
@@ -61,8 +56,9 @@ def _open(result: Any) -> list[Adapter]:
     if isinstance(result, Adapter):  # the command's own regressions
         return [result]
     module = type(result).__module__
-    for prefix, adapter in _ADAPTERS.items():
+    for prefix, home in _ADAPTERS.items():
         if module.startswith(prefix):
+            adapter = pkgutil.resolve_name(f"{__name__}.{home}")
             with reading(prefix.partition(".")[0]):
                 opened = adapter(result)
             return opened if isinstance(opened, list) else [opened]

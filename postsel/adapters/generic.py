@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from postsel.adapters.grouping import Grouping
 from postsel.adapters.record import ALONE, Adapter, CovarianceType, as_reported
@@ -76,8 +76,9 @@ class ReportedFit(Adapter):
             sizes = np.abs(self.estimates) / np.sqrt(np.diag(self._cov))
         usable = np.isfinite(sizes) & np.isfinite(shown)
         for use_t in (self.use_t, not self.use_t):
-            ours = 2 * (stats.t(self.df) if use_t else stats.norm).sf(sizes[usable])
-            if np.allclose(ours, shown[usable], rtol=1e-6, atol=1e-12):
+            student = use_t and np.isfinite(self.df)
+            ours = 2 * (special.stdtr(self.df, -sizes) if student else special.ndtr(-sizes))
+            if np.allclose(ours[usable], shown[usable], rtol=1e-6, atol=1e-12):
                 self.use_t = use_t
                 return
         law = f"Student's t({self.df:g})" if self.use_t else "the normal law"

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import fft
 
 from postsel.adapters.grouping import without_missing_codes
 from postsel.util.arrays import Ints
@@ -177,6 +176,8 @@ def is_irregular(values: np.ndarray, positions: Ints) -> bool:
     # No period shows in values that seldom repeat, or in rows that lie far apart.
     if 2 * len(distinct) > len(codes) or places[-1] > 100 * len(codes):
         return True
+    from scipy import fft
+
     # With each value as an angle, the two autocorrelations meet at a lag that changes nothing.
     waves = np.zeros((2, fft.next_fast_len(2 * places[-1] + 1)), dtype=complex)
     waves[0, places], waves[1, places] = 1, np.exp(1j * codes)

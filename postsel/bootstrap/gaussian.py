@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import interpolate, linalg, special
+from scipy import linalg, special
 
 from postsel.bootstrap.record import Draws
 from postsel.bootstrap.stream import DrawStream
@@ -58,6 +58,8 @@ class _StudentDivisors:
     """Roots of chi-squared variables over their degrees of freedom, all at one random quantile."""
 
     def __init__(self, df: Floats, seed: int) -> None:
+        from scipy import interpolate
+
         distinct, self._columns = np.unique(df, return_inverse=True)
         finite = np.isfinite(distinct)
         half = np.where(finite, distinct, 2.0) / 2

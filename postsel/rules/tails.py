@@ -83,16 +83,21 @@ class MaxQuantile:
             self._values = lift_ties(self._values[::-1], observed)[::-1]
         self._draws = draws.ravel()[order]
         self._effects = (order // kept).astype(np.int32)
+        self._reach = 2.0 * kept
         self.floor = float(self._values[-1])
 
     def __call__(self, remaining: Mask) -> float:
         """The critical value while the ``remaining`` effects are unrejected."""
-        unseen = len(self._values)
-        first_entry = np.full(self._reps, unseen)
-        start, stop = 0, int(2 * (self._allowed + 1) / remaining.mean())
-        while np.count_nonzero(first_entry < unseen) <= self._allowed:
-            entries = start + np.flatnonzero(remaining[self._effects[start:stop]])
-            np.minimum.at(first_entry, self._draws[entries], entries)
-            start, stop = stop, 2 * stop
-        seen = first_entry[first_entry < unseen]
-        return float(self._values[np.partition(seen, self._allowed)[self._allowed]])
+        share = np.count_nonzero(remaining) / len(remaining)
+        stop, first_entry = int(self._reach / share) + 1, np.empty(self._reps, np.intp)
+        while True:
+            entries = remaining.take(self._effects[:stop]).nonzero()[0]
+            draws = self._draws.take(entries)
+            first_entry[draws[::-1]] = entries[::-1]  # of repeated indices, the last is assigned
+            firsts = entries[first_entry.take(draws) == entries]
+            if len(firsts) > self._allowed:
+                break
+            stop *= 2
+        # The next set is usually much like this one.
+        self._reach = 1.2 * share * int(firsts[self._allowed])
+        return float(self._values[firsts[self._allowed]])

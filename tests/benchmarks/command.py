@@ -4,6 +4,7 @@ The baseline is a script that imports pyfixest, reads the file and fits the same
 Memory is the most that the process had resident.
 """
 
+import compileall
 import json
 import os
 import re
@@ -18,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+import postsel
 from tests.benchmarks.harness import Measurement
 
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON")}
@@ -60,6 +62,7 @@ class Process(NamedTuple):
 
 def process(*arguments, repeats=1, cap=0):
     """The quickest of some runs of Python."""
+    compileall.compile_dir(postsel.__path__[0], quiet=1)  # as pip does
     command = [sys.executable, "-c", LAUNCHER, str(int(cap)), sys.executable, *map(str, arguments)]
     reports = (
         subprocess.check_output(command, env=os.environ | ONE_THREAD) for _ in range(repeats)
