@@ -49,6 +49,8 @@ class Origin(NamedTuple):
         The fit's comparison group, if it has one.
     treated : Summary or None
         The outcome in the effect's own arm; failing that, in all rows outside a control group.
+    has_arm : bool
+        Whether ``treated`` is its own arm.
     first_stage_f : float or None
         For an instrumented coefficient, the F statistic of its first stage, under the fit's
         covariance type.
@@ -62,3 +64,4 @@ class Origin(NamedTuple):
     control: Control | None = None
     treated: Summary | None = None
     first_stage_f: float | None = None
+    has_arm: bool = False

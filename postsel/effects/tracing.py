@@ -54,6 +54,7 @@ def origins_of(
                 coefficient=coefficient,
                 treated=arms.get(coefficient or "", whole.treated),
                 first_stage_f=strengths.get(coefficient or ""),
+                has_arm=coefficient in arms,
             )
         )
     return tuple(origins)

@@ -20,7 +20,7 @@ from postsel.plots.canvas import (
     series_label,
     styles,
 )
-from postsel.plots.page import Columns, ForestRow
+from postsel.plots.page import ForestRow, PageColumns
 from postsel.plots.whiskers import (
     Limits,
     Series,
@@ -132,7 +132,7 @@ def plot_effects(
     heights = [_edges(rows, series)[-1] for rows in panels]
     inches = 0.8 + 0.1 * len(series) + 0.16 * sum(heights) + 0.3 * len(panels)
     if ax is None and inches > PAGE:
-        page = Columns.of(panels)
+        page = PageColumns.of(panels)
         # Axes that have no labels could not be told apart.
         if page.is_labelled or len(panels) == 1:
             return _on_one_page(page, series, limits, axis_label(intervals, standardize))
@@ -149,7 +149,9 @@ def plot_effects(
     return figure_of(axes[0])
 
 
-def _on_one_page(page: Columns, series: list[Series], limits: list[Limits], title: str) -> "Figure":
+def _on_one_page(
+    page: PageColumns, series: list[Series], limits: list[Limits], title: str
+) -> "Figure":
     parts = [part for column in page.parts for part in column]
     axes = prepare_page([[len(rows) for _, rows in column] for column in page.parts])
     size = float(np.clip(page.pitch / (7 * len(series)), 0.3, 1))

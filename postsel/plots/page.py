@@ -22,21 +22,21 @@ class ForestRow(NamedTuple):
     name: Name | None = None
 
 
-class Columns(NamedTuple):
+class PageColumns(NamedTuple):
     """For each column, its parts of the panels, by number; and the points from row to row."""
 
     parts: list[list[tuple[int, list[ForestRow]]]]
     pitch: float
 
     @classmethod
-    def of(cls, panels: Sequence[list[ForestRow]]) -> "Columns":
+    def of(cls, panels: Sequence[list[ForestRow]]) -> "PageColumns":
         """As few columns as give legible labels; one, if the labels are too many to print."""
         options = [cls._cut(panels, count) for count in range(1, _MOST_COLUMNS + 1)]
         legible = [each for each in options if each.pitch >= _LEAST_PITCH] or options[:1]
         return max(legible, key=lambda each: min(each.font, 0.8 * _GOOD_PITCH))
 
     @classmethod
-    def _cut(cls, panels: Sequence[list[ForestRow]], count: int) -> "Columns":
+    def _cut(cls, panels: Sequence[list[ForestRow]], count: int) -> "PageColumns":
         length = math.ceil(sum(map(len, panels)) / count)
         parts: list[list[tuple[int, list[ForestRow]]]] = [[] for _ in range(count)]
         done = 0

@@ -75,7 +75,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Block:
+class Segment:
     """The lines of a row that stand beside one label: its own, or if ``captioned`` a line's."""
 
     stubs: list[Text]
@@ -109,13 +109,13 @@ class Panel:
             above = row.stubs
             yield shown, row
 
-    def blocks(self) -> Iterator[Block]:
+    def segments(self) -> Iterator[Segment]:
         """The rows, cut at each caption, for formats whose cells hold several lines."""
         for stubs, row in self.labelled_rows():
             starts = [0, *(number for number in range(row.height) if row.caption(number))]
             for start, end in pairwise([*starts, row.height]):
                 labels = [*[""] * (len(stubs) - 1), row.caption(start)] if start else stubs
-                yield Block(labels, [cell.lines[start:end] for cell in row.cells], start > 0)
+                yield Segment(labels, [cell.lines[start:end] for cell in row.cells], start > 0)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from postsel.inference.options import Family
 from postsel.inference.selection import Selection
 from postsel.inference.settings import Settings
 from postsel.tables.numbers import Scale
-from postsel.tables.presentation import presentation_of
+from postsel.tables.presentation import Place, presentation_of
 from postsel.util.checks import check_choice
 
 Name = tuple[Hashable, ...]
@@ -57,7 +57,8 @@ class Effect:
     """One effect in one result.
 
     ``corrected`` is None where the result corrects nothing, and ``family`` for a target or where
-    all effects were tested together. ``settings`` are those of its family, and ``merit`` is what
+    all effects were tested together. A plan's specifications share their families' names.
+    ``settings`` are those of its family, and ``merit`` is what
     that family ranks, if it does.
     """
 
@@ -155,6 +156,12 @@ class Entry:
         return [name for name, effect in self.effects.items() if effect.corrected]
 
     @property
+    def in_order(self) -> list[Name]:
+        """The effects in the order of their plan, if there is one."""
+        names = list(self.effects)
+        return [names[i] for i in presentation_of(self.result).order] or names
+
+    @property
     def n_tested(self) -> int:
         """The number of effects that were tested."""
         return sum(len(family.members) for family in self.families)
@@ -173,15 +180,15 @@ def read_entry(label: Name, result: Inference, intervals: IntervalOptions) -> En
         if family.top is not None:
             merits[family.members] = family.top.merits(selection.effects.estimates[family.members])
     # Outcomes in different panels may have the same label.
-    panels = [place.panel for place in presentation_of(result).places]
-    has_panels, effects = any(panels), {}
+    places = presentation_of(result).places or (Place(),) * len(frame)
+    has_panels, effects = any(place.panel for place in places), {}
     families = iter(() if result.families is None else result.families)  # targets come last
     for i, (key, row) in enumerate(zip(frame.index, frame.to_dict("records"), strict=True)):
         origin, title = selection.effects.origins[i], next(families, None)
         status = Status.SIGNIFICANT if row["selected"] else Status.INSIGNIFICANT
         corrected = Estimate(row[f"{kind}_estimate"], row[f"{kind}_lower"], row[f"{kind}_upper"])
         name = key if frame.index.nlevels > 1 else (key,)
-        effects[(name[0], panels[i], *name[1:]) if has_panels else name] = Effect(
+        effects[(name[0], places[i].panel, *name[1:]) if has_panels else name] = Effect(
             key=key,
             status=status if row["tested"] else Status.UNTESTED,
             std_err=row["std_err"],
@@ -192,7 +199,7 @@ def read_entry(label: Name, result: Inference, intervals: IntervalOptions) -> En
             corrected=corrected if i in has_figures else None,
             conditional_pvalue=row.get("conditional_pvalue", math.nan),
             origin=origin,
-            family=title,
+            family=(places[i].family or None) if places[i].specification else title,
             is_target=i >= selection.effects.n_tested,
             settings=settings.by_family.get(title, settings),
             alternative=options.alternatives[i],
@@ -251,7 +258,7 @@ def effect_names(
         dict.fromkeys(
             name
             for entry in entries
-            for name in entry.effects
+            for name in entry.in_order
             if not significant_only or any(effect.is_notable for effect in versions(entries, name))
         )
     )

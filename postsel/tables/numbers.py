@@ -121,13 +121,15 @@ class Scale:
     """How the figures in the units of one effect are printed.
 
     A bound shows its side of ``null``. ``noise`` is the simulation error of the corrected
-    estimate and of its bounds; the digits that it would change are left out.
+    estimate and of its bounds; the digits that it would change are left out. With ``signed_zero``
+    a bound near zero keeps its decimals and shows only its sign, as in -0.00.
     """
 
     digits: int
     std_err: float
     null: float = 0.0
     noise: tuple[float, ...] = (0.0, 0.0, 0.0)
+    signed_zero: bool = False
 
     def figure(self, value: float) -> Figure:
         """An estimate or a standard error."""
@@ -135,6 +137,9 @@ class Scale:
 
     def bound(self, value: float) -> Figure:
         """One end of an interval."""
+        text = format_number(value, self.digits, self.std_err)
+        if self.signed_zero and not self.null and not float(text):
+            return Figure(f"-{text}" if value < 0 else text, value)
         return Figure(format_bound(value, self.digits, self.std_err, self.null), value)
 
     def interval(self, lower: float, upper: float) -> Line:

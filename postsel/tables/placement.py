@@ -63,8 +63,8 @@ def _as_planned(position: Position, place: Place | None) -> Position:
         position = position._replace(row=(place.treatment,))
     elif place.specification:
         position = position._replace(fit=(place.treatment,))
-    if place.specification or place.family:
-        position = position._replace(family=place.family or None)
+    if place.family:
+        position = position._replace(family=place.family)
     return position._replace(panel=place.panel or None, specification=place.specification or None)
 
 

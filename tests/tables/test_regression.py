@@ -196,6 +196,7 @@ def test_bare_estimates_are_placed_by_their_names(names, headings, labels):
 def test_labels_of_the_model_and_of_the_table_both_apply(params):
     result = trial.model(params, labels={"Income": "Earnings"}).fit()
     rows = rows_of(regression_table(result, labels={"cash": "Cash", "Clusters": "Villages"}))
+    assert "by place" in notes_of(regression_table(result, labels={"village": "place"}))
     assert (rows[0][2], rows[2][0], rows[-2][0]) == ("Earnings", "Cash", "Villages")
 
 

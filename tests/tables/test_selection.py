@@ -46,6 +46,8 @@ def test_a_ranking_sorts_the_rows_and_is_stated(build):
     assert "significant and among the 2 largest in absolute value" in notes_of(table)
     assert "n.r.: significant, but not among the 2 largest" in notes_of(table)
     assert [name for name in NAMES if "n.r." in by_label(table)[name]] == ["c", "d"]
+    table = build(five().fit(top=1, condition="rank"), kind="hybrid")
+    assert "Conditioning event: which estimate is the largest." in notes_of(table)
     table = build(five().fit(top=2, order="smallest", condition="rank"), significant_only=True)
     assert order(table) == "abcde"  # b is not significant, but is reported
     assert "given which estimates are the 2 smallest" in notes_of(table)

@@ -119,6 +119,27 @@ def test_an_outcome_in_two_families_has_a_line_and_a_sample_in_each():
     }
 
 
+def test_rows_keep_the_order_of_the_plan_and_differing_samples_their_own_means():
+    outcomes = [{"name": "Overall", "mean_effect": OUTCOMES}, "hours"]
+    parts = [{"title": "All"}, {"title": "Some", "if": "offer == 1 | dose > 0"}]
+    with pytest.warns(postsel.errors.Note):
+        result = planned(outcomes=outcomes, specification=parts)
+    assert csv_frame(result.summary(), 2).index[0][0] == "Overall"
+    shown = csv_frame(regression_table(result, one_line=True))
+    assert list(shown.index) == ["Overall", "hours"]
+    for title, rows in {"All": data(), "Some": data().query(parts[1]["if"])}.items():
+        means = shown.loc["hours"].filter(regex=f"^{title} / Mean.*mean$")
+        np.testing.assert_allclose(means, rows.groupby("offer").hours.mean()[::-1])
+
+
+def test_under_fixed_digits_a_bound_near_zero_shows_just_its_sign():
+    result = postsel.PostSelection.from_estimates(
+        [1.959, 1.961], bse=[1, 1], names=["a", "b"]
+    ).fit()
+    rows = by_label(regression_table(result, one_line=True, digits=2))
+    assert [rows[name][0] for name in "ab"] == ["1.96 (−0.00, 3.92)", "1.96 (0.00, 3.92)"]
+
+
 def test_specifications_of_one_outcome_are_columns_under_it():
     results = {
         title: postsel.PostSelection({"Income": smf.ols(formula, data()).fit()}, "offer").fit()
@@ -140,11 +161,22 @@ def test_a_plan_words_every_table_unless_the_call_does():
         assert all(part in text for part in (r"80\%", r"\tiny", "Wage"))
 
 
+@pytest.mark.filterwarnings("ignore::postsel.PostSelectionWarning")
+def test_a_weak_instruments_pivot_is_named_and_its_unbounded_interval_printed():
+    frame = data().assign(weak=0.05 * data().offer + data().hours.to_numpy()[::-1])
+    fit = IV2SLS.from_formula("income ~ 1 + [weak ~ offer]", frame).fit()
+    result = postsel.PostSelection(fit, "weak").fit(top=1, condition="rank", weak_iv=True)
+    assert np.isinf(result.conf_int()).any(axis=None)
+    for table in (regression_table(result), postsel.summary_col(result), result.summary()):
+        assert all(part in read_html(table).text for part in ("Anderson-Rubin", "∞", "unbounded"))
+
+
 def test_each_arm_has_its_own_mean():
     table = regression_table(trial.result(), footer=["treated mean", "control sd"])
     shown, frame = csv_frame(table)["Income / estimate"], trial.data()
     for arm in ("cash", "training"):
         assert shown[f"Mean, {arm}"] == pytest.approx(frame.income[frame[arm] == 1].mean())
+    assert not shown.filter(like="Mean, cash - training").size  # a contrast has no arm
     assert shown["Control SD"] == pytest.approx(frame.income[frame.village % 3 == 0].std())
 
 

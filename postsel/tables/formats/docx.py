@@ -159,15 +159,15 @@ def _body(content: Content, panel: Panel) -> list[_Row]:
     if panel.title is not None:
         rows.append(_Row([_Cell([panel.title], width=content.n_columns, bold=True)], space=6))
     aligns, spaced = content.aligns[len(content.stub_headings) :], content.is_spaced(panel)
-    for block in panel.blocks():
-        indents = [8 * titled] + [0] * (len(block.stubs) - 1)
-        indents[-1] += 8 * block.captioned
-        cells = [_Cell([stub], indent=i) for stub, i in zip(block.stubs, indents, strict=True)]
-        for lines, align in zip(block.cells, aligns, strict=True):
+    for segment in panel.segments():
+        indents = [8 * titled] + [0] * (len(segment.stubs) - 1)
+        indents[-1] += 8 * segment.captioned
+        cells = [_Cell([stub], indent=i) for stub, i in zip(segment.stubs, indents, strict=True)]
+        for lines, align in zip(segment.cells, aligns, strict=True):
             cells.append(_Cell([UNICODE.line(line) for line in lines], align))
-        if rows and block.captioned:
+        if rows and segment.captioned:
             rows[-1].with_next = True
-        space = 0 if block.captioned else 4 if spaced or not rows else 1
+        space = 0 if segment.captioned else 4 if spaced or not rows else 1
         rows.append(_Row(cells, space, with_next=False))
     if panel.footer:
         rows[0].above = _THIN

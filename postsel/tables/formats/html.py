@@ -82,12 +82,12 @@ def _rows(content: Content, panel: Panel) -> list[str]:
     if panel.title is not None:
         rows.append(_row([_cell("th", _literal(panel.title), "left", content.n_columns)]))
     aligns = content.aligns[len(content.stub_headings) :]
-    for block in panel.blocks():
+    for segment in panel.segments():
         cells = []
-        for stub in block.stubs:
-            style = "font-weight:normal" + (";padding-left:1.6em" if block.captioned else "")
+        for stub in segment.stubs:
+            style = "font-weight:normal" + (";padding-left:1.6em" if segment.captioned else "")
             cells.append(_cell("th", _literal(stub), "left", style=style))
-        for lines, align in zip(block.cells, aligns, strict=True):
+        for lines, align in zip(segment.cells, aligns, strict=True):
             figures = "<br>".join(map(_SIGNS.line, lines))
             cells.append(_cell("td", figures, align, style="white-space:nowrap"))
         rows.append(_row(cells))

@@ -25,9 +25,9 @@ def render(content: Content) -> str:
     for panel in content.panels:
         if panel.title is not None:
             rows.append([f"**{_escape(panel.title)}**"] + [""] * (content.n_columns - 1))
-        for block in panel.blocks():
-            figures = [" ".join(map(signs.line, lines)).strip() for lines in block.cells]
-            rows.append([*map(_escape, block.stubs), *figures])
+        for segment in panel.segments():
+            figures = [" ".join(map(signs.line, lines)).strip() for lines in segment.cells]
+            rows.append([*map(_escape, segment.stubs), *figures])
     blocks.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
     if content.notes:
         blocks.append(f"*Notes:* {_escape(join(' ', content.notes))}")

@@ -82,11 +82,16 @@ def needs_balance(content: Content, line: Line) -> bool:
     return content.numbered and text.startswith("-") and not text.endswith(")")
 
 
-def arrangements(content: Content) -> list[Content]:
-    """A table, and the narrower forms that it has, in order of preference."""
+def arrangements(content: Content, whole: bool = False) -> list[Content]:
+    """A table, and the narrower forms that it has, in order of preference.
+
+    If ``whole``, without those that break intervals in two.
+    """
     forms = [content, *([_with_titles(content)] if len(content.stub_headings) > 1 else [])]
     if any(column.folds_by for column in content.columns):
         forms += [_folded(form) for form in forms]
+    if whole:
+        return forms
     return [*forms, *(broken for form in forms if (broken := _broken(form)) != form)]
 
 

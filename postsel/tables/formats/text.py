@@ -69,7 +69,7 @@ def _fitted(content: Content) -> Sheet:
     limit = _TERMINAL_WIDTH if content.numbered else math.inf
     if content.one_line:
         limit = _WIDE_TERMINAL
-    for form in arrangements(content):
+    for form in arrangements(content, whole=content.one_line):
         sheet = Sheet.of(form, lambda line: _width(_figures(content, line)), indent=2)
         sheet = sheet.within(limit, _GAP, least=8)
         if sheet.width <= limit:

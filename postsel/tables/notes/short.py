@@ -38,10 +38,16 @@ def _sentence(*parts: Text) -> Text:
 
 def standard_errors(subject: Subject, counted: bool = True) -> Text:
     """The kind of standard errors, if known. Clusters are ``counted`` unless the table does it."""
-    return _either(
-        subject,
-        lambda entry: entry.selection.effects.covariance.worded(brief=True, counted=counted),
-    )
+
+    def kind(entry: Entry) -> str:
+        covariance = entry.selection.effects.covariance
+        labelled = tuple(
+            replace(each, cluster_names=tuple(map(str, subject.labels.each(each.cluster_names))))
+            for each in covariance.estimators
+        )
+        return replace(covariance, estimators=labelled).worded(brief=True, counted=counted)
+
+    return _either(subject, kind)
 
 
 def is_adjective(subject: Subject) -> bool:
@@ -195,9 +201,12 @@ def guarantee(subject: Subject, terse: bool) -> list[Text]:
 def _promise(subject: Subject, terse: bool) -> Text:
     options, title = subject.intervals, subject.title
     if options.promise:
-        return phrase(
-            options.promise, *(phrase(" They use the ", p, ".") for p in subject.variants(_pivot))
-        )
+        sentences: list[Text] = [options.promise]
+        if options.given_event and any(f.top for entry in subject.entries for f in entry.families):
+            events = _either(subject, lambda e: words.for_each_test(e, words.describe_event))
+            sentences.append(phrase("Conditioning event: ", events, "."))
+        sentences += [phrase("They use the ", name, ".") for name in subject.variants(_pivot)]
+        return join(" ", sentences)
 
     def adjustment(entry: Entry) -> str | None:
         if not options.joint or len(entry.reported) < 2:

@@ -17,7 +17,7 @@ from postsel.tables.notes.subject import Subject
 from postsel.tables.options import Labels, Relabelling, Wording, annotate, stub_headings
 from postsel.tables.placement import Position, by_specification, in_shared_families, positions
 from postsel.tables.presentation import presentation_of, presented
-from postsel.tables.regression.cells import ALL_LINES, CORRECTED, LINES, CellStyle, check_subset
+from postsel.tables.regression.cells import ALL_LINES, LINES, CellStyle, check_subset
 from postsel.tables.regression.grid import Grid
 from postsel.tables.regression.items import read_items, significant, sole_rows
 from postsel.tables.regression.statistics import (
@@ -38,7 +38,7 @@ _NOTE_LINES = 6  # left free on the page for the caption and the notes
 @with_pointers
 @presented
 def regression_table(
-    result: Inference | Mapping[Hashable, Inference],
+    result: Inference | Mapping[Any, Inference],
     alpha: float = 0.05,
     joint: bool = False,
     *,
@@ -51,7 +51,7 @@ def regression_table(
     stars: bool | Sequence[float] = False,
     stars_from: str = "adjusted",
     footer: Sequence[str] = FOOTER,
-    extra_rows: Mapping[Any, Any] | None = None,
+    extra_rows: Mapping[Any, object] | None = None,
     transpose: bool | None = None,
     significant_only: bool = False,
     sort: str | None = None,
@@ -123,8 +123,7 @@ def regression_table(
     style = CellStyle.checked(lines, stars, stars_from, one_line, effects, intervals)
     levels = ((*p.fit, *p.row, *filter(None, p[2:])) for p in where.values())
     names = Labels(labels, [*(name for _, name in where), *levels], shown)
-    corrected = bool(set(CORRECTED) & set(style.lines))
-    found = read_items(where, digits, steady=corrected)
+    found = read_items(where, digits, style)
     items = list(found.values())
     if footer is FOOTER and one_line:
         footer = (*FOOTER, *GROUPS)
@@ -141,7 +140,7 @@ def regression_table(
     default = [None] * len(content.stub_headings)
     content = replace(content, stub_headings=stub_headings(stub_labels, default, names))
     subject = Subject(entries, intervals, names, style.title, lambda *which: found[which].scale)
-    subject = replace(subject, corrected=corrected)
+    subject = replace(subject, corrected=style.is_corrected)
     key = _key(subject, grid, length == "full")
     if length == "full" and set(GROUPS) & set(chosen):
         key += _control_groups(grid)
@@ -154,7 +153,7 @@ def regression_table(
 
 
 def _read(
-    result: Inference | Mapping[Hashable, Inference],
+    result: Inference | Mapping[Any, Inference],
     specifications: object,
     intervals: IntervalOptions,
 ) -> tuple[list[Entry], dict[tuple[Entry, Name], Position]]:
@@ -169,7 +168,9 @@ def _read(
         own = list(positions(entry).values())
         if specifications is not None:
             own = by_specification(own, specifications)
-        for name, position in zip(entry.effects, own, strict=True):
+        by_name = dict(zip(entry.effects, own, strict=True))
+        for name in entry.in_order:
+            position = by_name[name]
             if several:
                 inner = position.specification
                 position = position._replace(

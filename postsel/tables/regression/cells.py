@@ -111,6 +111,11 @@ class CellStyle:
         """The word for the corrected figures."""
         return "Corrected" if self.intervals.kind == "conditional" else self.intervals.title
 
+    @property
+    def is_corrected(self) -> bool:
+        """Whether any corrected figures are shown."""
+        return any(line in CORRECTED for line in self.lines)
+
     def splits(self, present: Collection[str], thin: bool) -> Iterator[list[list[str]]]:
         """The ways to share the lines among columns, best first. A ``thin`` table needs some."""
         lines = [line for line in self.lines if line in present] or list(self.lines)

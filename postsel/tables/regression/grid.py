@@ -1,7 +1,7 @@
 """Fits against coefficients, either way round."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
@@ -12,7 +12,14 @@ from postsel.tables.markup import Text, join, one_title
 from postsel.tables.numbers import Figure, Line
 from postsel.tables.options import Labels
 from postsel.tables.regression.cells import CORRECTED, CellStyle
-from postsel.tables.regression.items import Item, Key, in_one_row, in_order, significant, sole_rows
+from postsel.tables.regression.items import (
+    Coordinate,
+    Item,
+    in_one_row,
+    in_order,
+    significant,
+    sole_rows,
+)
 from postsel.tables.regression.statistics import Statistic, Statistics
 
 
@@ -22,7 +29,7 @@ class _Beside:
 
     statistic: Statistic
     specification: Hashable
-    lines: Mapping[Key, Line]
+    lines: Mapping[Coordinate, Line]
 
 
 @dataclass(frozen=True)
@@ -37,14 +44,14 @@ class Grid:
     order: Callable[[Effect], Rank] | None
     transposed: bool = False
 
-    def _keys(self, item: Item) -> tuple[Key, Key]:
+    def _keys(self, item: Item) -> tuple[Coordinate, Coordinate]:
         """An item's row and column. Specifications are always groups of columns."""
         if self.transposed:
             return item.fit.under(None), item.row.under(item.fit.specification)
         return item.row, item.fit
 
     @cached_property
-    def _cells(self) -> dict[tuple[Key, Key], Item]:
+    def _cells(self) -> dict[tuple[Coordinate, Coordinate], Item]:
         items = significant(self.items) if self.significant_only else self.items
         if names := dict.fromkeys(sole_rows(self.items).values()):
             joined = join(" / ", map(self.labels.joined, names))
@@ -52,7 +59,7 @@ class Grid:
         return {self._keys(item): item for item in items}
 
     @cached_property
-    def _axes(self) -> tuple[list[Key], list[Key]]:
+    def _axes(self) -> tuple[list[Coordinate], list[Coordinate]]:
         """The rows and the columns. Sorting is of the rows, or of the columns if there is one."""
         cells, order = self._cells, self.order
         rows, columns = zip(*cells, strict=True)
@@ -68,7 +75,7 @@ class Grid:
         sizes = Counter(key.family for key in keys)
         return {family for family, size in sizes.items() if size == 1} - {TARGETS}
 
-    def _titles(self, key: Key, every: bool = False) -> tuple[Text, ...]:
+    def _titles(self, key: Coordinate, every: bool = False) -> tuple[Text, ...]:
         """What stands over a key. CSV has ``every`` family's title."""
         family = key.family if every or key.family not in self._untitled else None
         titles = (key.specification, family, key.panel)
@@ -87,7 +94,7 @@ class Grid:
         rows, columns = self._axes
         beside, below = self._statistics
         # From left to right: a statistic, or a column of effects with one group of its lines.
-        slots: list[_Beside | tuple[Key, list[str]]] = []
+        slots: list[_Beside | tuple[Coordinate, list[str]]] = []
         for specification, own in groupby(columns, key=lambda key: key.specification):
             mine = [each for each in beside if each.specification == specification is not None]
             slots += _around([(k, g) for k in own for g in groups if self._is_used(k, g)], mine)
@@ -120,7 +127,7 @@ class Grid:
             one_line=self.style.one_line,
         )
 
-    def _is_used(self, column: Key, lines: list[str]) -> bool:
+    def _is_used(self, column: Coordinate, lines: list[str]) -> bool:
         """A table of one-line rows has no room for corrected columns that are empty."""
         if not self.style.one_line or lines[0] not in CORRECTED or lines[0] == self.style.lines[0]:
             return True
@@ -135,31 +142,32 @@ class Grid:
         rows, columns = self._axes
         fits = dict.fromkeys(item.fit for item in self._cells.values())
         specifications = dict.fromkeys(key.specification for key in columns)
-        beside, below = [], {}
-        for statistic, values in self.statistics.items():
-            own = {
-                each: {
-                    row: values.get(row.under(each), ()) for row in rows if row.under(each) in fits
-                }
-                for each in specifications
+        by_row = {
+            statistic: {
+                title: {r: values.get(r.under(title), ()) for r in rows if r.under(title) in fits}
+                for title in specifications
             }
-            shared = {row: line for lines in own.values() for row, line in lines.items()}
+            for statistic, values in self.statistics.items()
+        }
+        shared = {statistic: _shared(own.values()) for statistic, own in by_row.items()}
+        # The specifications share all the groups' means, or none.
+        means_differ = any(lines is None for each, lines in shared.items() if each.leads)
+        beside, below = [], {}
+        for statistic, own in by_row.items():
             if not statistic.leads and all(len(set(lines.values())) == 1 for lines in own.values()):
                 below[statistic] = {k: next(iter(own[k.specification].values())) for k in columns}
-            elif all(_agree(x, shared[row]) for lines in own.values() for row, x in lines.items()):
-                beside.append(_Beside(statistic, None, shared))
+            elif (lines := shared[statistic]) and not (statistic.leads and means_differ):
+                beside.append(_Beside(statistic, None, lines))
             else:
-                beside += [
-                    _Beside(statistic, *pair) for pair in own.items() if any(pair[1].values())
-                ]
+                beside += [_Beside(statistic, t, x) for t, x in own.items() if any(x.values())]
         return beside, below
 
     def _column(
-        self, slot: _Beside | tuple[Key, list[str]], groups: list[list[str]], spread: bool
+        self, slot: _Beside | tuple[Coordinate, list[str]], groups: list[list[str]], spread: bool
     ) -> Column:
         if isinstance(slot, _Beside):
             *over, own = self.labels.headings(slot.statistic.path)
-            path = (*self._titles(Key((), specification=slot.specification)), *over)
+            path = (*self._titles(Coordinate((), specification=slot.specification)), *over)
             return Column((*path, "N" if own == "Observations" else own), slot.statistic.fields)
         key, lines = slot
         name = self.labels.each(key.name)
@@ -183,8 +191,8 @@ class Grid:
 
     def _row(
         self,
-        key: Key,
-        slots: Sequence[_Beside | tuple[Key, list[str]]],
+        key: Coordinate,
+        slots: Sequence[_Beside | tuple[Coordinate, list[str]]],
         groups: list[list[str]],
         depth: int,
     ) -> Row:
@@ -205,8 +213,8 @@ class Grid:
 
 
 def _around(
-    slots: Sequence[_Beside | tuple[Key, list[str]]], beside: Sequence[_Beside]
-) -> list[_Beside | tuple[Key, list[str]]]:
+    slots: Sequence[_Beside | tuple[Coordinate, list[str]]], beside: Sequence[_Beside]
+) -> list[_Beside | tuple[Coordinate, list[str]]]:
     """Statistics before or after some columns, with those that share a spanner together."""
     first = sorted((b for b in beside if b.statistic.leads), key=lambda b: len(b.statistic.path))
     return [*first, *slots, *(each for each in beside if not each.statistic.leads)]
@@ -218,8 +226,8 @@ def _cell(line: Line, fields: Sequence[str]) -> Cell:
     return Cell((line,), {field: x for field, x in pairs if x is not None}) if line else Cell()
 
 
-def _agree(one: Line, other: Line) -> bool:
-    """Two routes to the same figure differ by rounding."""
+def _shared(columns: Iterable[Mapping[Coordinate, Line]]) -> dict[Coordinate, Line] | None:
+    """One column for several, if they agree but for rounding wherever they have the same row."""
 
     def rounded(line: Line) -> list[Figure | Text]:
         return [
@@ -227,4 +235,7 @@ def _agree(one: Line, other: Line) -> bool:
             for x in line
         ]
 
-    return rounded(one) == rounded(other)
+    merged: dict[Coordinate, Line] = {}
+    pairs = (pair for column in columns for pair in column.items())
+    agree = all(rounded(merged.setdefault(row, line)) == rounded(line) for row, line in pairs)
+    return merged if agree else None

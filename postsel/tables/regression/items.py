@@ -9,11 +9,11 @@ from postsel.tables.collection import nested_order
 from postsel.tables.entries import TARGETS, Effect, Entry, Name
 from postsel.tables.numbers import Scale, suitable_digits
 from postsel.tables.placement import Position, shared_scales
-from postsel.tables.regression.cells import by_fit
+from postsel.tables.regression.cells import CellStyle, by_fit
 from postsel.util.checks import check_count
 
 
-class Key(NamedTuple):
+class Coordinate(NamedTuple):
     """A fit or a coefficient, with what stands over it. A part that does not apply is None."""
 
     name: Name
@@ -26,7 +26,7 @@ class Key(NamedTuple):
         """What a user calls a fit."""
         return self.name if self.specification is None else (*self.name, self.specification)
 
-    def under(self, specification: Hashable) -> "Key":
+    def under(self, specification: Hashable) -> "Coordinate":
         """The same key in another specification."""
         return self._replace(specification=specification)
 
@@ -37,14 +37,14 @@ class Item:
 
     effect: Effect
     scale: Scale
-    fit: Key
-    row: Key
+    fit: Coordinate
+    row: Coordinate
 
 
 def read_items(
-    positions: Mapping[tuple[Entry, Name], Position], digits: object, steady: bool
+    positions: Mapping[tuple[Entry, Name], Position], digits: object, style: CellStyle
 ) -> dict[tuple[Entry, Name], Item]:
-    """Give each effect its keys and decimals; if ``steady``, default ones that the draws settle."""
+    """Give each effect its keys and decimals."""
     effects = {(entry, name): entry.effects[name] for entry, name in positions}
     smallest: dict[Name, float] = {}
     for which, position in positions.items():
@@ -69,8 +69,8 @@ def read_items(
     for which, position in positions.items():
         effect, (entry, name) = effects[which], which
         fit, row = (
-            Key(position.fit, None, position.panel, position.specification),
-            Key(position.row),
+            Coordinate(position.fit, None, position.panel, position.specification),
+            Coordinate(position.row),
         )
         if not along_fits:
             row = row._replace(family=TARGETS if effect.is_target else position.family)
@@ -78,7 +78,8 @@ def read_items(
             own = TARGETS if effect.is_target and position.family is None else position.family
             fit = fit._replace(family=families.get(regression(which), own))
         chosen = given.get(position.fit, decimals[position.fit])
-        scale = entry.scale(name, chosen, steady and position.fit not in given)
+        scale = entry.scale(name, chosen, style.is_corrected and position.fit not in given)
+        scale = replace(scale, signed_zero=style.one_line and position.fit in given)
         items[which] = Item(effect, scale, fit, row)
     return items
 
@@ -120,10 +121,10 @@ def sole_rows(items: Iterable[Item]) -> dict[Hashable, Name]:
 
 def in_one_row(items: Iterable[Item], name: Name) -> list[Item]:
     """The items, all with this coefficient."""
-    return [replace(item, row=Key(name)) for item in items]
+    return [replace(item, row=Coordinate(name)) for item in items]
 
 
-def in_order(keys: Iterable[Key], ranked: Iterable[Key] = ()) -> list[Key]:
+def in_order(keys: Iterable[Coordinate], ranked: Iterable[Coordinate] = ()) -> list[Coordinate]:
     """Distinct keys, together where they share what stands over them, and then as ``ranked``."""
     paths = {(k.specification, k.family, k.panel, *k.name): k for k in keys}
     ordered = [paths[path] for path in nested_order(list(paths))]

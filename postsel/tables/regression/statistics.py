@@ -16,7 +16,7 @@ from postsel.tables.notes import words
 from postsel.tables.numbers import Figure, Line, Scale, format_number, format_pvalue
 from postsel.tables.options import Labels
 from postsel.tables.regression.cells import CellStyle, by_fit
-from postsel.tables.regression.items import Item, Key
+from postsel.tables.regression.items import Coordinate, Item
 
 FOOTER = ("observations", "clusters", "control mean")
 GROUPS = ("treated mean", "treated sd", "control mean", "control sd")
@@ -43,7 +43,7 @@ class Statistic(NamedTuple):
     leads: bool = False
 
 
-Statistics = dict[Statistic, dict[Key, Line]]
+Statistics = dict[Statistic, dict[Coordinate, Line]]
 
 
 def statistics(
@@ -54,7 +54,7 @@ def statistics(
     labels: Labels,
 ) -> Statistics:
     """Each statistic, with a value for the fits that have one."""
-    fits: dict[Key, list[Item]] = {}
+    fits: dict[Coordinate, list[Item]] = {}
     for item in items:
         fits.setdefault(item.fit, []).append(item)
     found = _joint_pvalues(items, style) if style.shows_joint_test else {}
@@ -104,7 +104,7 @@ def where_zero(control: Control, labels: Labels) -> Text:
 class _Groups:
     """The outcome's mean and standard deviation in each arm, and in the comparison group."""
 
-    def __init__(self, fits: Mapping[Key, list[Item]], paired: bool) -> None:
+    def __init__(self, fits: Mapping[Coordinate, list[Item]], paired: bool) -> None:
         self._paired = paired
         self._several_arms = any(len(_arms(own)) > 1 for own in fits.values())
 
@@ -117,11 +117,11 @@ class _Groups:
         # Only a control group has a complement that may be called treated.
         is_trial = control is not None and control.basis != "zero"
         for summary, row in _arms(own).items():
-            name = labels.joined(row)
-            if not is_trial:
-                group = _Group(phrase(name, " = 1"), is_condition=True)
-            else:
-                group = _Group(name if self._several_arms else "Treated")
+            group = _Group("Treated")
+            if row is not None and not is_trial:
+                group = _Group(phrase(labels.joined(row), " is not 0"), is_condition=True)
+            elif row is not None and self._several_arms:
+                group = _Group(labels.joined(row))
             yield from self._lines(group, summary, own[0].scale, "treated", chosen)
         if control is not None:
             group = _Group("Control") if is_trial else _Group(where_zero(control, labels), True)
@@ -162,12 +162,12 @@ class _Group(NamedTuple):
         return phrase(f"{words.capitalized(figure)}, ", self.name)
 
 
-def _arms(own: list[Item]) -> dict[Summary, Name]:
-    """The distinct treated groups of a fit, each with the first coefficient that has it."""
-    arms: dict[Summary, Name] = {}
-    for item in own:
-        if item.effect.origin.treated is not None:
-            arms.setdefault(item.effect.origin.treated, item.row.name)
+def _arms(own: list[Item]) -> dict[Summary, Name | None]:
+    """The distinct arms of a fit with their coefficients; without any, all who are treated."""
+    arms: dict[Summary, Name | None] = {}
+    for item in [item for item in own if item.effect.origin.has_arm] or own:
+        if (origin := item.effect.origin).treated is not None:
+            arms.setdefault(origin.treated, item.row.name if origin.has_arm else None)
     return arms
 
 
@@ -183,7 +183,7 @@ def _joint_pvalues(items: Sequence[Item], style: CellStyle) -> Statistics:
     return found
 
 
-def _own_rows(extra_rows: object, fits: Mapping[Key, list[Item]]) -> Statistics:
+def _own_rows(extra_rows: object, fits: Mapping[Coordinate, list[Item]]) -> Statistics:
     """The user's rows. A single value is for the regressions, not the gaps between them."""
     rows = {} if extra_rows is None else as_mapping(extra_rows, "extra_rows")
     if rows is None:
@@ -210,7 +210,7 @@ def _own_rows(extra_rows: object, fits: Mapping[Key, list[Item]]) -> Statistics:
                 f"{argument} has {len(listed)} values for the {len(regressions)} fits "
                 f"{listing(names)}. Give one for each, one for all, or a dict from fit label."
             )
-        lines: dict[Key, Line] = {
+        lines: dict[Coordinate, Line] = {
             key: (_own_value(value),)
             for key, value in values.items()
             if value is not None and not (isinstance(value, float) and math.isnan(value))
