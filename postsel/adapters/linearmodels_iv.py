@@ -127,14 +127,9 @@ class InstrumentedFit(LinearmodelsFit):
         return replace(data, instruments=instruments, endogenous=endogenous)
 
     def instrumented(self) -> Instrumented | None:
-        """GMM and LIML are 2SLS too, when exactly identified."""
+        """GMM and LIML have the same first stage as 2SLS."""
         model = self._model
         if self._absorbing or model.endog.shape[1] == 0:
-            return None
-        if self._gmm:
-            if model.instruments.shape[1] > model.endog.shape[1]:
-                return None
-        elif abs(self._result.kappa - 1) > 1e-10:
             return None
         design, width = self._design(), model.exog.shape[1]
         return Instrumented(

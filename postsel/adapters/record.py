@@ -263,7 +263,7 @@ class Adapter(ABC):
         return None
 
     def instrumented(self) -> Instrumented | None:
-        """The arrays behind the influence rows of a 2SLS fit; None for any other estimator."""
+        """The arrays of one linear equation with instruments; None for any other model."""
         return None
 
     def require_whole(self, groups: Grouping, clusters: tuple[Grouping, ...], what: str) -> None:

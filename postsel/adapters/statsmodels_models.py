@@ -8,7 +8,13 @@ from postsel.adapters.statsmodels_grouped import GeeFit, MixedFit
 from postsel.adapters.statsmodels_likelihood import LikelihoodFit
 from postsel.adapters.statsmodels_linear import GeneralisedFit, LinearFit
 from postsel.adapters.statsmodels_margins import MarginsFit
-from postsel.adapters.statsmodels_others import OtherFit, QuantileFit, RobustFit, unwrapped
+from postsel.adapters.statsmodels_others import (
+    OtherFit,
+    QuantileFit,
+    RobustFit,
+    TwoStageFit,
+    unwrapped,
+)
 
 # By exact class, since a subclass may estimate anything.
 _WITH_USUAL_OPTIONS: dict[str, Callable[[Any], Adapter]] = {
@@ -18,6 +24,7 @@ _WITH_USUAL_OPTIONS: dict[str, Callable[[Any], Adapter]] = {
 }
 _OTHERS: dict[str, Callable[[Any], Adapter]] = {
     "GEE": GeeFit,
+    "IV2SLS": TwoStageFit,
     "MixedLM": MixedFit,
     "QuantReg": QuantileFit,
     "RLM": RobustFit,

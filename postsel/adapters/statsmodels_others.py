@@ -1,6 +1,7 @@
 """statsmodels: models with a covariance of their own making, such as quantile regression."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from postsel.adapters.statsmodels_fits import CHANGED, CONSTRAINED, untransforme
 from postsel.adapters.statsmodels_rows import rows_of
 from postsel.errors import Message
 from postsel.regression.equations import Equations
+from postsel.regression.instruments import Instrumented
 from postsel.regression.least_squares import Moments, decompose, undetermined
 from postsel.util.arrays import Floats, Ints
 
@@ -124,3 +126,38 @@ class RobustFit(EquationsFit):
         slopes = design * norm.psi_deriv(standardised)[:, None] / scale
         equations = Equations(design, slopes, norm.psi(standardised))
         return Moments(solved(self, influence_of(self, equations, columns)))
+
+
+class TwoStageFit(EquationsFit):
+    """The sandbox's IV2SLS, whose instruments repeat the exogenous regressors."""
+
+    def covariance_type(self) -> CovarianceType:
+        """Its robust options are those of least squares, and are known by name only."""
+        if self._cov_type != "nonrobust":
+            return super().covariance_type()
+        return CovarianceType("classical", "classical", gaussian=True)
+
+    @cached_property
+    def _arrays(self) -> Instrumented:
+        model = with_data(self, self._model)
+        design, given = np.array(model.exog, dtype=float), np.array(model.instrument, dtype=float)
+        same = np.array([(given == column[:, None]).all(axis=0) for column in design.T])
+        exogenous = same.any(axis=1)
+        return Instrumented(
+            np.array(model.endog, dtype=float),
+            design[:, ~exogenous],
+            np.flatnonzero(~exogenous),
+            design[:, exogenous],
+            given[:, ~same.any(axis=0)],
+        )
+
+    def scores(self, columns: Ints) -> Moments:
+        """Those of a refit, which must give the same estimates."""
+        estimates, moments = self._arrays.two_stage(columns)
+        if np.any(np.abs(estimates - self.estimates) > 1e-3 * np.sqrt(np.diag(self._cov))):
+            raise self.unstackable(CHANGED)
+        return moments
+
+    def instrumented(self) -> Instrumented | None:
+        """None if every regressor is its own instrument."""
+        return self._arrays if len(self._arrays.positions) else None

@@ -136,7 +136,8 @@ class Inference:
         """For each reported effect, the t-statistics at which the conditioning event holds.
 
         Each is a ``(k, 2)`` array of disjoint intervals, in order, over the whole line. The
-        standard errors are held fixed, even under ``small_sample``.
+        standard errors are held fixed, even under ``small_sample`` or ``weak_iv``, whose figures
+        follow curved paths instead.
         """
         names, tvalues = self._effects.names.tolist(), self._selection.tvalues
         return {names[i]: tvalues[i] + own for i, own in reported_supports(self._selection).items()}
@@ -326,7 +327,9 @@ class Inference:
         """Show why each reported effect was corrected as it was.
 
         A correction is large when a small move of the effect's t-statistic, which takes the
-        correlated statistics along, would have changed the conditioning event.
+        correlated statistics along, would have changed the conditioning event. The boundary is
+        that of `support`; under ``small_sample`` or ``weak_iv`` an interval can also be long with
+        none near, as when a first stage is weak.
 
         Parameters
         ----------

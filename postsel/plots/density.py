@@ -129,7 +129,7 @@ def _true_effect(key: Hashable, estimate: float, theta: float | None) -> float:
         theta = estimate
         if math.isinf(theta):
             raise ValueError(
-                f"The estimate of {key!r} is infinite, because its statistic lies on the boundary "
+                f"The estimate of {key!r} is infinite, as when its statistic lies on the boundary "
                 "of the event. Pass theta=, the true effect at which to draw the density."
             )
     if isinstance(theta, bool) or not isinstance(theta, numbers.Real):

@@ -40,9 +40,10 @@ def test_arrays_give_the_fit_and_the_regressions_behind_it(model):
 
 
 @pytest.mark.parametrize("model", ["IVLIML", "IVGMM"])
-def test_overidentified_liml_and_gmm_have_instruments_but_are_not_two_stage(model):
+def test_overidentified_liml_and_gmm_have_the_first_stage_of_2sls(model):
     (fit,) = open_fits(MODELS[model].build(DATA, "y1", "robust"))
-    assert fit.instrumented() is None
+    expected = smf.ols("d ~ z + z2 + x", DATA).fit().params[["z", "z2"]]
+    np.testing.assert_allclose(fit.instrumented().first_stage()[0], expected)
     np.testing.assert_array_equal(fit.untransformed(np.array([2])).instruments["z2"], DATA.z2)
 
 

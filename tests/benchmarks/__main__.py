@@ -10,6 +10,7 @@ from tests.benchmarks import (
     command,
     families,
     funds,
+    instruments,
     matching,
     power,
     randomisation,
@@ -18,7 +19,18 @@ from tests.benchmarks import (
     small_sample,
 )
 
-AREAS = command, families, rules, regressions, randomisation, small_sample, matching, power, funds
+AREAS = (
+    command,
+    families,
+    rules,
+    regressions,
+    randomisation,
+    small_sample,
+    instruments,
+    matching,
+    power,
+    funds,
+)
 CASES = {name: case for area in AREAS for name, case in area.CASES.items()}
 
 

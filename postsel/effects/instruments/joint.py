@@ -37,6 +37,10 @@ def _check(effects: Effects, needed: Mask) -> None:
                 ".",
             )
         )
+    problems = obstacles(effects.blocks, len(needed))
+    for name, wanted, problem in zip(effects.names, needed, problems, strict=True):
+        if wanted and problem is not None:
+            raise _refuse(name, problem)
     if all(block.fit.two_stage is None for block in effects.blocks):
         raise ValueError(
             Message(
@@ -46,10 +50,6 @@ def _check(effects: Effects, needed: Mask) -> None:
                 ".",
             )
         )
-    problems = obstacles(effects.blocks, len(needed))
-    for name, wanted, problem in zip(effects.names, needed, problems, strict=True):
-        if wanted and problem is not None:
-            raise _refuse(name, problem)
 
 
 def _extended(block: Block, instrumented: Mask) -> Fit:

@@ -39,9 +39,17 @@ def parts_by_effect(blocks: Sequence[Block], size: int) -> list[list[tuple[Block
     return parts
 
 
+def _unknown(fit: Fit) -> Message:
+    return Message(
+        f"the rows behind fit {fit.label!r} are not to be had, and so neither is any first stage. "
+        "Refit it with a standard covariance, in a library that postsel reads, and keep its data"
+    )
+
+
 def _fit_obstacle(fit: Fit) -> Message | None:
     if (stages := fit.two_stage) is None:
-        return None
+        # A fit that is known only by its figures may have instruments too.
+        return None if fit.obstacle is None else _unknown(fit)
     subject = f"fit {fit.label!r}"
     if stages.endogenous > 1:
         return Message(
@@ -54,7 +62,7 @@ def _fit_obstacle(fit: Fit) -> Message | None:
             f"it with {ONE_INSTRUMENT}"
         )
     if fit.obstacle is not None:
-        return Message(fit.obstacle)
+        return _unknown(fit)
     if not stages.same_estimates:
         return Message(f"{subject} is not two-stage least squares of one equation. Refit it so")
     if others := [fit.coefficients[c] for i, c in enumerate(fit.columns) if i not in stages.first]:

@@ -100,9 +100,9 @@ class WeakInstruments(Caution):
     def warning(self, names: str) -> Message:
         """See `Caution.warning`."""
         return Message(
-            f"The instrumented estimate of {names} has {self._strength}. For its degree of "
-            "endogeneity, that is too little for a normal law: the standard error moves with the "
-            "estimate, and intervals may cover too seldom. ",
+            f"The instrumented estimate of {names} has {self._strength}. In these data that is too "
+            "little for a normal law: the standard error moves with the estimate, and intervals "
+            "may cover too seldom. ",
             self._remedy(),
         )
 

@@ -86,8 +86,9 @@ class IntervalOptions:
 
     def refusal(self, selection: Selection) -> Message | None:
         """Why the guarantee of these intervals does not hold for a result, if it does not."""
-        own = KINDS[self.kind](selection, self).refusal()
-        return own or selection.pivot.refusal(self.kind, self.shape)
+        # A kind's own refusal may advise another kind that the pivot does not give either.
+        pivot = selection.pivot.refusal(self.kind, self.shape)
+        return pivot or KINDS[self.kind](selection, self).refusal()
 
     def apply(self, selection: Selection) -> Intervals:
         """The intervals, if their guarantee holds."""

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from linearmodels import IV2SLS, IV3SLS, IVGMM, IVLIML
 from scipy import stats
+from statsmodels.sandbox.regression import gmm
 
 import postsel
 from postsel import PostSelection, PostSelectionWarning
@@ -37,7 +38,13 @@ def fixest(vcov, absorb="| site", **options):
     return build
 
 
+def sandbox(data, outcome, endogenous):
+    regressors = data[["one", "d" if endogenous else "z", "x"]]
+    return gmm.IV2SLS(data[outcome], regressors, data[["x", "z", "one"]]).fit()
+
+
 FITS = {
+    "statsmodels": sandbox,
     "classical": linear(cov_type="unadjusted", debiased=True),
     "weighted": linear(weights="w"),
     "kernel": linear(cov_type="kernel", bandwidth=3),
@@ -113,11 +120,39 @@ def test_a_plan_gives_the_librarys_figures():
     np.testing.assert_allclose(found.conf_int(), result.conf_int(), rtol=0.1)
 
 
+def test_statsmodels_stacks_as_linearmodels_does():
+    models = [
+        PostSelection([FITS[name](DATA, y, True) for y in OUTCOMES], "d")
+        for name in ("statsmodels", "classical")
+    ]
+    found, expected = (quiet(model, weak_iv=True, use_t=False).conf_int() for model in models)
+    np.testing.assert_allclose(found, expected, rtol=1e-5)
+
+
 def test_romano_wolf_has_a_simulation_error():
     model = PostSelection([two_stage(DATA, y) for y in OUTCOMES], "d")
     runs = [quiet(model, "romano-wolf", reps=999, rng=seed, weak_iv=True) for seed in range(8)]
     spread = np.std([run.conf_int().loc["a", "lower"] for run in runs], ddof=1)
     assert spread / 3 < runs[0].simulation_error().loc["a", "lower"] < 3 * spread
+
+
+def test_a_saved_result_gives_the_same_figures(tmp_path):
+    model = PostSelection([two_stage(DATA, "a"), two_stage(DATA, "b"), plain(DATA, "c")], "d")
+    result = quiet(model, weak_iv=True, small_sample=True)
+    result.save(tmp_path / "saved")
+    loaded = postsel.load(tmp_path / "saved")
+    pd.testing.assert_frame_equal(loaded.summary_frame(0.1), result.summary_frame(0.1))
+
+
+def test_diagnostics_and_the_density_say_what_they_show():
+    pytest.importorskip("matplotlib")
+    model = PostSelection([two_stage(DATA, y) for y in OUTCOMES], "d")
+    result, gaussian = quiet(model, weak_iv=True), quiet(model)
+    np.testing.assert_array_equal(result.support["a"], gaussian.support["a"])
+    correction = (result.params - model.estimates) / model.bse
+    np.testing.assert_allclose(result.diagnostics()["correction"], correction.dropna())
+    label = result.plot_density("a").axes[0].get_xlabel()
+    assert "Anderson-Rubin pivot, whose law is not drawn" in label
 
 
 def formula(right, estimator=IV2SLS, data=DATA, **options):
@@ -140,6 +175,9 @@ REFUSED = {
     ),
     "do not share one first stage": lambda: PostSelection(
         [two_stage(DATA, "b"), formula("[d ~ z]")], ["d", {"gap": {"a": 1, "b": -1}}]
+    ),
+    "rows behind fit 'a' are not to be had": lambda: PostSelection(
+        fixest("hetero", lean=True)(DATA, "a", True), "d"
     ),
     "not positive definite": lambda: PostSelection(
         two_stage(DATA, "a"), "d", groups=DATA.village % 2
@@ -197,7 +235,7 @@ def test_strong_instruments_are_quiet():
     assert messages(PostSelection([two_stage(data, y) for y in OUTCOMES], "d"))[0] == ""
 
 
-@pytest.mark.parametrize("estimator", [IV2SLS])
+@pytest.mark.parametrize("estimator", [IV2SLS, IVGMM, IVLIML])
 def test_many_irrelevant_instruments_warn(estimator):
     data = simulate(1, 0.0)
     noise = pd.DataFrame(np.random.default_rng(0).normal(size=(len(data), 12))).add_prefix("n")
