@@ -23,7 +23,6 @@ from postsel.util.checks import check_choice, check_count, check_error_rate, che
 T = TypeVar("T")
 _ALTERNATIVES = ("two-sided", "greater", "less")
 _ALTERNATIVE_ALIASES = {"twosided": "two-sided", "larger": "greater", "smaller": "less"}
-_EVENTS = [name for name in CONDITIONS if name != LISTED.name]
 
 
 @dataclass(frozen=True, eq=False)
@@ -265,13 +264,14 @@ def _families(
 
 def _condition(condition: Any, effects: Effects) -> tuple[Condition, Mask | None]:
     """The condition and, if it lists effects, which."""
+    events = [name for name in CONDITIONS if name != LISTED.name]
     if isinstance(condition, str):
-        if condition not in _EVENTS and condition in effects.tested_names.tolist():
+        if condition not in events and condition in effects.tested_names.tolist():
             raise ValueError(f"To condition on one effect, pass a list: condition=[{condition!r}].")
-        return CONDITIONS[check_choice(condition, "condition", _EVENTS)], None
+        return CONDITIONS[check_choice(condition, "condition", events)], None
     if not isinstance(condition, Iterable) or as_mapping(condition, "condition") is not None:
         raise TypeError(
-            f"condition must be one of {listing(_EVENTS)} or a list of effect names; got "
+            f"condition must be one of {listing(events)} or a list of effect names; got "
             f"{type(condition).__name__}."
         )
     names: list[Hashable] = list(condition)

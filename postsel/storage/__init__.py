@@ -59,6 +59,9 @@ def write_result(saved: Saved, path: str | os.PathLike[str]) -> None:
     document = head | {"result": write_value(saved, Saved, set_aside)}
     text = json.dumps(document, indent=1, allow_nan=False)
 
+    # Better no file than one that turns out not to open.
+    _check(read_value(json.loads(text)["result"], Saved, dict(arrays.values()).__getitem__))
+
     def write(draft: Path) -> None:
         with zipfile.ZipFile(draft, "w") as archive:
             # No dates, so that one result is one file; no compression, which draws defy.

@@ -16,7 +16,7 @@ from tests.families import equicorrelation
 from tests.tables import trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::postsel.PostSelectionWarning")
-DRAWS = {"reps": 499, "rng": 3}
+DRAWS = {"reps": 199, "rng": 3}
 BY_FAMILY = {"Work": "romano-wolf", "School": "untested"}
 
 
@@ -26,7 +26,29 @@ def supplied():
     return model.fit("wy", condition=[0], alternative=["greater", "two-sided", "less"])
 
 
+def planned():
+    families = [
+        {"title": "Training", "outcomes": ["hrsemp", {"name": "totrain", "panel": "Count"}]},
+        {
+            "title": "Summary",
+            "outcomes": [{"name": "i", "index": ["lsales"]}],
+            "method": "untested",
+        },
+    ]
+    specifications = [{"title": "Pooled"}, {"title": "Within", "absorb": ["fcode"]}]
+    keys = {"family": families, "specification": specifications, "labels": {"grant": "Grant"}}
+    keys |= {"caption": "Grants", "stars": True, "notes": ["Own note."], "reps": 199}
+    return postsel.run(keys, "example:jobtraining", treatment="grant", cluster="fcode")
+
+
+def instrumented():
+    keys = {"treatment": "educ", "instruments": "nearc4", "method": "holm", "weak_iv": True}
+    return postsel.run(data="example:card", outcomes=["lwage", "KWW"], **keys)
+
+
 RESULTS = {
+    "planned": planned,
+    "instrumented": instrumented,
     "wild": lambda: trial.model().fit("romano-wolf", **DRAWS),
     "student": lambda: trial.model().fit("holm", condition="individual", small_sample=True),
     "permuted": lambda: trial.model().fit(
