@@ -30,8 +30,8 @@ def rows_of(table):
 
 def independent(names, estimates=None, **options):
     estimates = np.linspace(5, 1, len(names)) if estimates is None else estimates
-    bse = np.ones(len(names))
-    return postsel.PostSelection.from_estimates(estimates, bse=bse, names=names, **options).fit()
+    cov = np.eye(len(names))
+    return postsel.PostSelection.from_estimates(estimates, cov, names=names, **options).fit()
 
 
 def test_cells_hold_the_fits_own_figures():
