@@ -1,237 +1,207 @@
-"""Conditional coverage with few or unequal clusters: ``python -m tests.studies.calibration``.
+"""Coverage, errors and warnings on real outcomes: ``python -m tests.studies.calibration``.
 
-Three correlated outcomes are tested two-sided at 10%. Whenever the first is significant, its 90%
-interval is scored by whether the pivot accepts the true effect. That is done on arrays, for
-thousands of samples, of which some are inverted to estimates and intervals. The tests hold these
-arrays to the figures of the libraries and `PostSelection`.
+Three outcomes are tested by Holm at 5%, and the 90% interval of each significant one is scored by
+whether the pivot accepts the true effect. Every figure comes from `PostSelection.fit`. Arrays serve
+only to pass over samples whose t-statistics are too small for any finding.
 """
 
 import argparse
-import itertools
-from pathlib import Path
+import time
+import warnings
+import zlib
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 
-from postsel.inference.pivots.curved import log_odds_below
-from postsel.inference.pivots.hull import Hull
-from postsel.inference.pivots.student_law import StudentLaw, StudentPaths
-from postsel.inference.support.lines import score_range
-from postsel.rules.nulls import upper_quantile
-from postsel.util.tasks import run_tasks
-from tests.studies.cluster_designs import DESIGNS
+from postsel import Permutation
+from postsel.inference.cautions.draws import Undecided
+from postsel.inference.named import cautions_of, selection_of
+from postsel.inference.pivots.curved import CurvedPivot
+from postsel.inference.pivots.truncated_normal import TruncatedNormals
+from tests.studies import designs
 
-LEVEL = 0.1
+LEVEL = 0.05
 TAIL = special.logit(0.95)
-DRAWS = 299
-LAYOUTS = 20
-BATCH = 200
-INVERTED = 20
-RULES, EVENTS = ("holm", "romano-wolf"), ("equal", "individual")
-SIZES, EFFECTS = ("equal", "unequal"), (0, 1, 2, 4, 8)
-CELL = ["model", "clusters", "sizes", "effect"]
-CELLS = [
-    *itertools.product(("OLS", "panel", "IV", "logit"), (10, 20, 30), SIZES, EFFECTS),
-    *itertools.product(["OLS"], (40, 60), SIZES, [0]),
-    *itertools.product(["OLS"], [50], ("2 treated", "4 treated"), EFFECTS),
-    *itertools.product(["wild-null"], (10, 20), SIZES, EFFECTS),
-    *itertools.product(["wild-null"], [50], ["4 treated"], EFFECTS),
-]
-# A set of outcomes is a number, whose bits say which are in it.
-SETS = (np.arange(8)[:, None] >> np.arange(3)) % 2 == 1
+# The first samples of each batch, whatever they find, give the share of samples that warn.
+UNSELECTED = 3
+# No resampled critical value for the largest of three statistics was seen below this.
+LEAST_CRITICAL = 1.9
+
+RESAMPLED = {"method": "romano-wolf", "reps": 199}
+OPTIONS = {
+    "default": {},
+    "small_sample": {"small_sample": True},
+    "weak_iv": {"weak_iv": True},
+    "weak_iv, small_sample": {"weak_iv": True, "small_sample": True},
+    "wild": {**RESAMPLED, "small_sample": True},
+    "wild-null": {**RESAMPLED, "bootstrap": "wild-null", "small_sample": True},
+    "permutation": {**RESAMPLED, "bootstrap": Permutation("d")},
+}
 
 
-def has_goal(model, n_clusters):
-    """Whether coverage of 0.88 is the aim. Other cells get a quarter of the samples."""
-    return model in ("OLS", "panel") and n_clusters <= 30
+class Cell(NamedTuple):
+    """A design, the ``options`` that are tried on its samples, and its share of the intervals.
+
+    With an ``effect`` in standard errors, or under ``first_only``, only the first outcome counts.
+    """
+
+    draw: Callable
+    options: tuple[str, ...] = ("default",)
+    share: float = 1.0
+    effect: float = 0.0
+    first_only: bool = False
 
 
-def holm_thresholds(design, samples):
-    tails = LEVEL / 2 / np.maximum(SETS.sum(axis=1), 1)
-    return np.tile(upper_quantile(tails, np.array(design.test_df)), (samples, 1))
+def _cells():
+    both, at = ("default", "small_sample"), lambda design, *a, **k: lambda rng: design(rng, *a, **k)
+    for layout, counts in ("equal", (10, 20, 40)), ("unequal", (10, 30, 100)):
+        for count in counts:
+            share = 4 if count == 40 else 1
+            yield f"OLS, {count} {layout}", Cell(at(designs.ols, count, layout), both, share)
+    for count in 50, 100:
+        yield f"OLS, {count} equal", Cell(at(designs.ols, count, "equal"), share=4 - count // 40)
+    few = at(designs.ols, 50, 4)
+    yield "OLS, 4 of 50 treated", Cell(few, both)
+    yield "OLS, 4 of 50 treated, resampled", Cell(few, ("wild-null",), 0.5)
+    for name, design in ("panel", designs.panel), ("logit", designs.logit):
+        for count, layout in (20, "equal"), (20, "unequal"):
+            yield f"{name}, {count} {layout}", Cell(at(design, count, layout), both)
+        yield f"{name}, 100 equal", Cell(at(design, 100, "equal"))
+    remedies = (*both, "weak_iv, small_sample")
+    yield "IV, 20 unequal", Cell(at(designs.iv, 20, "unequal"), remedies, 0.75, first_only=True)
+    yield "IV, 100 equal", Cell(at(designs.iv, 100, "equal"), first_only=True)
+    for strength in 10, 25, 100:
+        draw = at(designs.take_up, strength)
+        yield f"take-up, F = {strength}", Cell(draw, ("default", "weak_iv"), 0.75, first_only=True)
+    yield "trial, 500, mild, 50%", Cell(at(designs.trial, 500, 0.5, "mild"))
+    yield "trial, 2000, skewed, 50%", Cell(at(designs.trial, 2000, 0.5, "skewed"))
+    for n_rows, kind in (2000, "mild"), (500, "skewed"), (2000, "skewed"), (500, "rare"):
+        yield f"trial, {n_rows}, {kind}, 20%", Cell(at(designs.trial, n_rows, 0.2, kind))
+    skewed = partial(at, designs.trial, 500, 0.2)
+    for kind in "positive", "logged":
+        yield f"trial, 500, {kind}, 20%", Cell(skewed(kind))
+    yield "trial, 500, skewed, 20%, resampled", Cell(skewed("skewed"), ("permutation",), 0.5)
+    yield "trial, 500, skewed, 20%, classical", Cell(skewed("skewed", designs.Classical))
+    yield "trial, 500, rare, 20%, logit", Cell(skewed("rare", designs.Logit))
+    yield "OLS, 40 of 200 treated, skewed", Cell(at(designs.ols, 200, 40, "skewed"))
+    yield "trial, 200, mild, 30%", Cell(at(designs.trial, 200, 0.3, "mild"))
+    yield "OLS, 12 of 60 treated, skewed", Cell(at(designs.ols, 60, 12, "skewed"), both[1:])
+    yield "OLS, 100 unequal, skewed", Cell(at(designs.ols, 100, "unequal", "skewed"), both[1:])
+    for effect in 0, 1, 2.5:
+        yield f"weighted states, effect {effect}", Cell(designs.states, both, effect=effect)
+    yield "weighted states, resampled", Cell(designs.states, ("wild-null",), 0.5)
+    pairs = at(designs.strata, 100, 2)
+    yield "50 pairs", Cell(pairs, both)
+    yield "50 pairs, resampled", Cell(pairs, ("wild", "wild-null"), 0.5)
+    yield "50 pairs, clustered by pair", Cell(at(designs.strata, 100, 2, True), share=2)
+    for size in 4, 8:
+        yield f"200 clusters in strata of {size}", Cell(at(designs.strata, 200, size))
 
 
-def romano_wolf_thresholds(draws):
-    place = -1 - int(LEVEL * draws.shape[-1])
-    largest = np.stack([draws[:, members].max(axis=1, initial=0) for members in SETS], axis=1)
-    return np.partition(largest, place)[..., place]
+CELLS = dict(_cells())
 
 
-def step_down(thresholds, rows, scores):
-    """The decisions, from each sample's critical value for each set of remaining outcomes."""
-    rejected = np.zeros(scores.shape, dtype=bool)
-    for _ in range(3):
-        rejected |= scores >= thresholds[rows, ~rejected @ [1, 2, 4], None]
-    return rejected
+def covers(selection, truth):
+    """Whether the pivot accepts the true value of each corrected effect."""
+    effects, rows = selection.effects, selection.corrected
+    offsets = ((truth - effects.estimates) / effects.bse)[rows]
+    if isinstance(selection.pivot, CurvedPivot):
+        log_odds = selection.pivot.log_odds(np.arange(len(rows)), offsets, 1e-3)
+    else:
+        log_odds = TruncatedNormals(selection.supports).log_odds(offsets[:, None])[:, 0]
+    return np.abs(log_odds) < TAIL
 
 
-def statistics(design, found):
-    """The t-statistics, their correlations with the first, and its standard error."""
-    scores = design.sums(found.influence)
-    lengths = np.linalg.norm(scores, axis=-1)
-    correlations = np.sum(scores * scores[:, :1], axis=-1) / (lengths * lengths[:, :1])
-    correlations[:, 0], errors = 1.0, np.sqrt(design.factor) * lengths
-    return found.estimates / errors, correlations, errors[:, 0]
+def draw_batch(cell, rng):
+    """A batch, its true effects, and the samples that a library could fit."""
+    batch, truth = cell.draw(rng), np.zeros(3)
+    if cell.effect:
+        truth[0] = cell.effect * batch.statistics()[0][:, 0].std()
+        batch.outcomes[:, 0] += truth[0] * batch.treatment
+    estimates, errors = batch.statistics()
+    usable = np.flatnonzero(np.isfinite(errors).all(axis=1) & (errors > 0).all(axis=1))
+    # Findings are common then, and more batches bring more layouts.
+    usable = usable[: 40 if cell.effect else None]
+    return batch, truth, usable, estimates[usable] / errors[usable]
 
 
-class Tested(NamedTuple):
-    """What the pivot needs of each sample; ``truth`` is an offset from the first t-statistic."""
-
-    tvalues: np.ndarray
-    correlations: np.ndarray
-    thresholds: np.ndarray
-    ratio: np.ndarray
-    df: np.ndarray
-    truth: np.ndarray
-
-    @classmethod
-    def of(cls, design, found, thresholds, effect):
-        tvalues, correlations, errors = statistics(design, found)
-        truth = effect / errors - tvalues[:, 0]
-        return cls(tvalues, correlations, thresholds, *design.ratio_and_df(found), truth)
-
-    def take(self, samples):
-        return Tested(*(part[samples] for part in self))
-
-    def rejects(self, rows, scores):
-        return step_down(self.thresholds, rows, scores)
-
-    def pivot(self, event, small_sample):
-        """With infinite degrees of freedom, the Student pivot is the Gaussian law."""
-        ones = np.ones(len(self.df))
-        law = (self.ratio, self.df) if small_sample else (ones, np.inf * ones)
-        selected = self.rejects(np.arange(len(ones)), np.abs(self.tvalues))
-        required, allowed = (
-            (selected,) * 2 if event == "equal" else (selected & SETS[1], selected | True)
-        )
-        law = StudentLaw(self.tvalues, self.correlations, *law)
-
-        def log_odds(rows, means, tolerance=1e-7):
-            def holds(cells, owners, shape):
-                own = np.repeat(rows[owners], shape[1])
-                scores = score_range(*cells.tvalues(np.arange(shape[0]), np.arange(3)), SETS[7])
-                least, most = (self.rejects(own, side.reshape(-1, 3)) for side in scores)
-                must = (least >= required[own]) & (most <= allowed[own])
-                may = (most >= required[own]) & (least <= allowed[own])
-                return must.all(axis=1), may.all(axis=1)
-
-            paths = StudentPaths(law, rows, means, np.full(len(rows), np.inf))
-            return log_odds_below(paths, holds, tolerance) if len(rows) else np.empty(0)
-
-        return log_odds
-
-    def figures(self, event, small_sample):
-        """Estimates and bounds, as offsets from the first t-statistic."""
-        hull = Hull(self.pivot(event, small_sample), -self.tvalues[:, 0])
-        return np.column_stack([hull.estimates, hull.bounds(TAIL)])
+def may_find(model, tvalues, resampled):
+    """Of each sample. The first sample's ``model`` gives the factor and the degrees of freedom."""
+    effects = model._effects
+    largest = np.abs(tvalues * (effects.tvalues[0] / tvalues[0, 0])).max(axis=1)
+    holm = stats.t.isf(LEVEL / 6, effects.df[0] if effects.use_t[0] else np.inf)
+    return largest > (LEAST_CRITICAL if resampled else holm * (1 - 1e-6))
 
 
-def joined(batches):
-    return Tested(*map(np.concatenate, zip(*batches, strict=True)))
+def _warned(result):
+    """For each effect, the worst caution that is a warning. More draws are no design's concern."""
+    causes = np.full(3, "", object)
+    for caution in reversed(cautions_of(result)):
+        if caution.warning("") is not None and not isinstance(caution, Undecided):
+            causes[caution.effects] = type(caution).__name__
+    return causes
 
 
-def samples(rng, design, effects):
-    """A batch of data and estimates, without those that no library could fit."""
-    data = design.simulate(rng, BATCH, effects)
-    found = design.estimate(data)
-    usable = np.isfinite(found.influence).all(axis=(1, 2))
-    return data[usable], found.take(usable)
-
-
-def one_layout(rng, design, effect, count):
-    """For each rule, the first ``count`` samples whose first outcome it selects."""
-    noise = samples(rng, design, np.zeros(3))[1].estimates
-    effects = np.array([effect, 1.0, 0.0]) * np.median(np.abs(noise)) / special.ndtri(0.75)
-    kept = {rule: [] for rule in RULES}
-    while short := [rule for rule in RULES if sum(len(b.df) for b in kept[rule]) < count]:
-        found = samples(rng, design, effects)[1]
-        scores = np.abs(statistics(design, found)[0])
-        for rule in short:
-            thresholds = holm_thresholds(design, len(scores))
-            if rule == "romano-wolf":
-                signs = rng.choice([-1.0, 1.0], size=(DRAWS, design.n_clusters))
-                thresholds = romano_wolf_thresholds(design.draws(found, signs))
-            chosen = step_down(thresholds, np.arange(len(scores)), scores)[:, 0]
-            kept[rule].append(Tested.of(design, found.take(chosen), thresholds[chosen], effects[0]))
-    return [joined(kept[rule]).take(slice(count)) for rule in RULES]
-
-
-def run_cell(cell, count, layouts=LAYOUTS):
-    """Coverage by rule, event and law, and the samples that were inverted."""
-    model, n_clusters, sizes, effect = cell
-    rng = np.random.default_rng(CELLS.index(cell))
-    designs = [DESIGNS[model](rng, n_clusters, sizes) for _ in range(layouts)]
-    batches = [one_layout(rng, design, effect, count // layouts) for design in designs]
-    by_rule = dict(zip(RULES, map(joined, zip(*batches, strict=True)), strict=True))
-    few = joined([own.take(slice(0, None, count // INVERTED)) for own in by_rule.values()])
-    coverage, inverted = [], []
-    for event, small in itertools.product(EVENTS, (False, True)):
-        labels = dict(zip(CELL, cell, strict=True), event=event, small_sample=small)
-        for rule, tested in by_rule.items():
-            log_odds = tested.pivot(event, small)(np.arange(count), tested.truth, 1e-3)
-            figures = {"coverage": np.mean(np.abs(log_odds) < TAIL), "df": np.median(tested.df)}
-            coverage.append({**labels, "rule": rule, **figures})
-        if has_goal(model, n_clusters):
-            estimate, lower, upper = few.figures(event, small).T - few.truth
-            figures = {"covers": (lower <= 0) & (upper >= 0), "length": upper - lower}
-            inverted.append(pd.DataFrame({**labels, "error": estimate, **figures}))
-    return pd.DataFrame(coverage), pd.concat(inverted or [pd.DataFrame()])
-
-
-def remembered_cell(cell, count, folder):
-    if folder is None:
-        return run_cell(cell, count)
-    path = folder / f"{'-'.join(map(str, cell))}-{count}.pickle"
-    if not path.exists():
-        pd.to_pickle(run_cell(cell, count), path)
-    return pd.read_pickle(path)
-
-
-def report(coverage, inverted):
-    """The tables of docs/calibration.md."""
-    design = ["model", "clusters", "sizes"]
-    coverage = coverage[(coverage.model != "wild-null") | (coverage.rule == "romano-wolf")]
-
-    def table(rows, values, index, how):
-        found = rows.pivot_table(values, index, ["event", "small_sample"], how, sort=False)
-        return found.round(3).to_string()
-
-    linear = coverage[list(map(has_goal, coverage.model, coverage.clusters))]
-    nulls = coverage[(coverage.model == "OLS") & (coverage.effect == 0)]
-    inverted = inverted.assign(
-        too_high=inverted.error > 0,
-        unbounded=np.isinf(inverted.length),
-        infinite_estimate=np.isinf(inverted.error),
-    )
-    shares = ["covers", "unbounded", "infinite_estimate"]
-    return {
-        "Lowest coverage over true effects and rules": table(coverage, "coverage", design, "min"),
-        "Mean and highest": table(coverage, "coverage", design, ["mean", "max"]),
-        "OLS and panel: lowest by effect": table(linear, "coverage", ["effect", "rule"], "min"),
-        "OLS at a zero effect": table(nulls, ["coverage", "df"], design[1:], "min"),
-        "Inverted: estimates too high": table(inverted, "too_high", "effect", ["mean", "count"]),
-        "Inverted: median length": table(inverted, "length", design[1:], "median"),
-        "Inverted: shares": table(inverted, shares, design[1:], "mean"),
-    }
+def run_cell(name, count, condition="individual"):
+    """A row of figures for each of the cell's options, from about ``count`` intervals."""
+    cell, rng = CELLS[name], np.random.default_rng(zlib.crc32(name.encode()))
+    scored, warned, false = ({option: [] for option in cell.options} for _ in range(3))
+    resampled, samples = "method" in OPTIONS[cell.options[0]], 0
+    while min(map(len, scored.values())) < count:
+        batch, truth, usable, tvalues = draw_batch(cell, rng)
+        first, samples = batch.model(usable[0]), samples + len(usable)
+        wanted = may_find(first, tvalues, resampled)
+        wanted[:UNSELECTED] = True
+        for place in np.flatnonzero(wanted):
+            model = batch.model(usable[place]) if place else first
+            for option in cell.options:
+                result = model.fit(level=LEVEL, condition=condition, rng=rng, **OPTIONS[option])
+                selection, causes = selection_of(result), _warned(result)
+                false[option].append(selection.selected[truth == 0].any())
+                if place < UNSELECTED:
+                    warned[option].append(any(causes))
+                rows = selection.corrected
+                kept = rows == 0 if cell.effect or cell.first_only else rows >= 0
+                if kept.any():
+                    found = covers(selection, truth), causes[rows], selection.tvalues[rows] < 0
+                    scored[option] += zip(*(part[kept] for part in found), strict=True)
+    figures = {}
+    for option in cell.options:
+        found = pd.DataFrame(scored[option], columns=["covers", "cause", "negative"])
+        quiet = found.covers[found.cause == ""]
+        figures[name, option] = {
+            "intervals": len(found),
+            "coverage": found.covers.mean(),
+            "error": found.covers.sem(),
+            "samples": samples,
+            "FWER": sum(false[option]) / samples,
+            "negative": found.negative.mean(),
+            "samples warn": np.mean(warned[option]),
+            "of": len(warned[option]),
+            "findings warn": 1 - len(quiet) / len(found),
+            "quiet cover": quiet.mean() if len(quiet) >= 50 else np.nan,
+            "cause": "".join(found.cause[found.cause != ""].mode()[:1]),
+        }
+    return pd.DataFrame.from_dict(figures, orient="index")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=4000, help="scored samples per cell")
-    parser.add_argument("--jobs", type=int, help="workers; the results do not depend on them")
-    parser.add_argument("--resume", type=Path, help="a folder that keeps each finished cell")
+    parser.add_argument("cells", nargs="*", default=[""], help="parts of the designs' names")
+    parser.add_argument("--intervals", type=int, default=500, help="scored in a usual design")
+    parser.add_argument("--condition", default="individual")
     arguments = parser.parse_args()
-    if arguments.resume:
-        arguments.resume.mkdir(exist_ok=True)
-    tasks = [
-        (cell, arguments.samples // (1 if has_goal(*cell[:2]) else 4), arguments.resume)
-        for cell in CELLS
-    ]
-    cells = run_tasks(remembered_cell, tasks, len(tasks), "Calibration", arguments.jobs)
-    for title, text in report(*map(pd.concat, zip(*cells, strict=True))).items():
-        print(f"{title}\n{text}\n")
+    warnings.simplefilter("ignore")
+    names = [name for name in CELLS if any(part in name for part in arguments.cells)]
+    for place, name in enumerate(names):
+        count, start = CELLS[name].share * arguments.intervals, time.process_time()
+        figures = run_cell(name, count, arguments.condition).round(3)
+        figures["seconds"] = round(time.process_time() - start)
+        print(figures.to_csv(sep="|", header=not place), end="", flush=True)
 
 
 if __name__ == "__main__":

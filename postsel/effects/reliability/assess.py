@@ -7,8 +7,11 @@ import numpy as np
 
 from postsel.effects.block import Block
 from postsel.effects.reliability.classical import error_ratios
+from postsel.effects.reliability.designs import by_design
 from postsel.effects.reliability.effective import effective_figures, surely_above
-from postsel.effects.reliability.record import FEW_DF, Reliability
+from postsel.effects.reliability.record import FEW_DF, UNDERSTATED, Reliability
+from postsel.effects.reliability.shortfall import shortfalls
+from postsel.effects.reliability.skewness import skewnesses
 from postsel.util.arrays import Floats
 
 
@@ -23,7 +26,9 @@ def _nominal(blocks: Sequence[Block], stated_df: Floats) -> Reliability:
     df, unknown = np.minimum(stated_df, np.maximum(fewest - 1, 1)), np.full(size, np.nan)
     clusters = np.where(np.isinf(fewest), 0, fewest).astype(np.intp)
     ones = np.ones(size)
-    return Reliability(df, df, df, unknown, ones, ones, clusters, classical, unknown, False)
+    return Reliability(
+        df, df, df, unknown, ones, ones, clusters, classical, unknown, ones, unknown, False
+    )
 
 
 @np.errstate(all="ignore")
@@ -32,11 +37,20 @@ def assess(blocks: Sequence[Block], stated_df: Floats, exact: bool) -> Reliabili
     found = _nominal(blocks, stated_df)
     if not blocks or any(block.fit.scores is None for block in blocks):
         return replace(found, exact=True)
+    size = len(stated_df)
     try:
-        found = replace(found, robust_over_classical=error_ratios(blocks, len(stated_df)))
-        if not exact and found.nominal_df.min() > FEW_DF and surely_above(blocks, FEW_DF):
+        designs = by_design(blocks)
+        found = replace(
+            found,
+            robust_over_classical=error_ratios(blocks, size),
+            shortfall=shortfalls(designs, size),
+            skewness=skewnesses(designs, size),
+        )
+        # CR2 is near its mean where the degrees of freedom are ample, so half the margin will do.
+        sound = found.nominal_df.min() > FEW_DF and found.shortfall.max() < UNDERSTATED**0.5
+        if not exact and sound and surely_above(designs, FEW_DF):
             return found
-        df, pivot_df, cr2, seen, expected = effective_figures(blocks, len(stated_df))
+        df, pivot_df, cr2, seen, expected = effective_figures(designs, size)
     except (MemoryError, np.linalg.LinAlgError):
         if exact:
             raise

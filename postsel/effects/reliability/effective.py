@@ -7,6 +7,7 @@ import numpy as np
 
 from postsel.adapters.record import Kernel
 from postsel.effects.block import Block
+from postsel.effects.reliability.designs import SharedDesign, directions, frequencies_of
 from postsel.regression.cr2 import Adjustment, adjustments, error_components
 from postsel.regression.hat import sampling_weights
 from postsel.regression.least_squares import LeastSquares
@@ -29,11 +30,6 @@ def _columns(block: Block) -> Floats:
     """A row for each part: the loadings of least squares, or else the influence rows."""
     regression = block.fit.regression
     return block.combine(block.fit.influence() if regression is None else regression.loadings()).T
-
-
-def _frequencies(block: Block) -> Floats | None:
-    frequencies = block.fit.frequencies
-    return None if frequencies is None else np.where(frequencies > 0, frequencies, 1.0)
 
 
 def _units_that_count(
@@ -60,7 +56,7 @@ def _kernel_df(kernel: Kernel, n_rows: int) -> float:
 
 def _without_leverage(block: Block) -> Iterator[_Contribution]:
     """What the sizes of the units say, where there is no hat matrix."""
-    fit, columns, frequencies = block.fit, _columns(block), _frequencies(block)
+    fit, columns, frequencies = block.fit, _columns(block), frequencies_of(block)
     if fit.regression is not None and (weights := sampling_weights(fit.regression)) is not None:
         columns = columns * np.sqrt(weights)
     most = min([fit.df, *(count - 1 for count in fit.cluster_counts)])
@@ -80,7 +76,7 @@ def _adjustments(block: Block, regression: LeastSquares) -> list[list[Adjustment
     found, columns, shocks = [], _columns(block), len(block.fit.cluster_counts) == 1
     for units in block.ways:
         own = adjustments(
-            regression, units, columns, frequencies=_frequencies(block), shocks=shocks
+            regression, units, columns, frequencies=frequencies_of(block), shocks=shocks
         )
         if own is None:
             return None
@@ -107,35 +103,17 @@ def _with_leverage(
         yield _Contribution(variance, own.df(), own.shares, scores, correlated, own.seen)
 
 
-def _layout(block: Block, regression: LeastSquares) -> list[np.ndarray | None] | None:
-    """All that the adjustments depend on, so that outcomes with one design can share them."""
-    arrays = [
-        regression.columns,
-        block.weights,
-        _frequencies(block),
-        regression.root_weights,
-        np.array(block.fit.cluster_counts),
-        *block.ways,
-        regression.design,
-    ]
-    if (absorbed := regression.absorbed) is None:
-        return arrays
-    arrays += [np.array(absorbed.adds_constant), absorbed.root_weights, *absorbed.factors]
-    return arrays if absorbed.slopes is None else None
-
-
-def _contributions(blocks: Sequence[Block]) -> Iterator[tuple[int, _Contribution]]:
-    previous, ways = None, None
-    for block in blocks:
-        if (regression := block.fit.regression) is not None:
-            layout = _layout(block, regression)
-            alike = layout and previous and len(layout) == len(previous)
-            if not (alike and all(map(np.array_equal, layout, previous))):  # type: ignore[arg-type]
-                previous, ways = layout, _adjustments(block, regression)
-        if regression is None or ways is None:
-            yield from zip(block.effects, _without_leverage(block), strict=True)
-        else:
-            yield from zip(block.effects, _with_leverage(block, regression, ways), strict=True)
+def _contributions(designs: Sequence[SharedDesign]) -> Iterator[tuple[int, _Contribution]]:
+    for design in designs:
+        previous, ways = None, None
+        for block in design.blocks:
+            regression = block.fit.regression
+            if regression is not None and previous != (key := block.weights.tobytes()):
+                previous, ways = key, _adjustments(block, regression)
+            if regression is None or ways is None:
+                yield from zip(block.effects, _without_leverage(block), strict=True)
+            else:
+                yield from zip(block.effects, _with_leverage(block, regression, ways), strict=True)
 
 
 def _by_unit(columns: list[Floats]) -> Floats:
@@ -167,20 +145,25 @@ def _combined(parts: list[_Contribution]) -> tuple[float, ...]:
     return df, pivot_df, cr2, seen, expected
 
 
-def effective_figures(blocks: Sequence[Block], n_effects: int) -> Floats:
+def effective_figures(designs: Sequence[SharedDesign], n_effects: int) -> Floats:
     """A row for each of ``df``, ``pivot_df``, ``cr2``, ``seen`` and ``expected``."""
     parts: list[list[_Contribution]] = [[] for _ in range(n_effects)]
-    for effect, part in _contributions(blocks):
+    for effect, part in _contributions(designs):
         parts[effect].append(part)
     return np.array([_combined(own) for own in parts]).T
 
 
-def surely_above(blocks: Sequence[Block], df: float) -> bool:
+def surely_above(designs: Sequence[SharedDesign], df: float) -> bool:
     """A quick check that every part has plenty more effective degrees of freedom than ``df``."""
-    for block in blocks:
-        spent = 0 if block.fit.regression is None else block.fit.regression.design.shape[1]
-        if block.fit.covariance_type.kind != "classical" and any(
-            own.df - spent < 2 * df for own in _without_leverage(block)
-        ):
-            return False
+    for design in designs:
+        # The answer for least squares does not depend on the outcome.
+        distinct = {(directions(block).tobytes(), block.fit.df): block for block in design.blocks}
+        shared = design.blocks[0].fit.covariance_type.kernel is None
+        least_squares = design.blocks[0].fit.regression is not None
+        for block in distinct.values() if least_squares and shared else design.blocks:
+            spent = 0 if block.fit.regression is None else block.fit.regression.design.shape[1]
+            if block.fit.covariance_type.kind != "classical" and any(
+                own.df - spent < 2 * df for own in _without_leverage(block)
+            ):
+                return False
     return True

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from postsel.util.arrays import Floats, Ints, Mask
 
 # Fewer effective degrees of freedom call for a caution; set by the study in docs/calibration.md.
-FEW_DF = 35
+FEW_DF = 45
+# A standard error that is too small by this factor makes a test at 5% err 7% of the time.
+UNDERSTATED = 1.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,11 @@ class Reliability:
         Whether its standard error is classical.
     robust_over_classical : ndarray
         The ratio of the two standard errors where it matters and is beyond chance; else NaN.
+    shortfall : ndarray
+        The factor by which leverage makes the reported standard error too small, on average; one
+        where it is not known, or the error allows for leverage.
+    skewness : ndarray
+        That of the estimate. Zero if it is within chance, and NaN unless its fits are regressions.
     exact : bool
         False if the rows were only screened. The degrees of freedom are then the nominal ones,
         ``cr2`` is NaN and ``seen`` and ``expected`` are one.
@@ -47,4 +54,6 @@ class Reliability:
     clusters: Ints
     classical: Mask
     robust_over_classical: Floats
+    shortfall: Floats
+    skewness: Floats
     exact: bool

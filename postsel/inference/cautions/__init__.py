@@ -5,7 +5,15 @@ from collections.abc import Sequence
 import pandas as pd
 
 from postsel.errors import Message, listing, warn
-from postsel.inference.cautions import covariance, degrees, draws, instruments, outcome
+from postsel.inference.cautions import (
+    covariance,
+    degrees,
+    draws,
+    instruments,
+    leverage,
+    outcome,
+    skewness,
+)
 from postsel.inference.cautions.base import Caution
 from postsel.inference.selection import Selection
 
@@ -16,7 +24,10 @@ CAUTIONS: tuple[type[Caution], ...] = (
     covariance.AssumedIndependence,
     covariance.Heteroskedasticity,
     degrees.UnseenNoise,
+    leverage.Understated,
     degrees.FewDegrees,
+    skewness.SkewedDown,
+    skewness.SkewedUp,
     draws.Undecided,
     outcome.NoEvent,
     outcome.OnThreshold,

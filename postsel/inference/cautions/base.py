@@ -6,9 +6,14 @@ from typing import Self, TypeVar
 
 from postsel.errors import Message
 from postsel.inference.selection import Selection
-from postsel.util.arrays import Ints
+from postsel.util.arrays import Floats, Ints
 
 Names = TypeVar("Names")
+
+
+def span(values: Floats) -> str:
+    """The least to the most, or one figure where they print alike."""
+    return " to ".join(dict.fromkeys(f"{end:.2f}" for end in (values.min(), values.max())))
 
 
 @dataclass(frozen=True, eq=False)

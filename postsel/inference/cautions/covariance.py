@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from postsel.errors import Argument, Message
-from postsel.inference.cautions.base import Caution, Names
+from postsel.inference.cautions.base import Caution, Names, span
 from postsel.inference.selection import Selection
 from postsel.util.arrays import Floats
 
@@ -41,23 +41,20 @@ class Heteroskedasticity(Caution):
         effects = np.flatnonzero(~np.isnan(ratios))
         return cls(effects, ratios[effects]) if effects.size else None
 
-    @property
-    def _span(self) -> str:
-        return " to ".join(dict.fromkeys(f"{r:.2f}" for r in (min(self.ratios), max(self.ratios))))
-
     def warning(self, names: str) -> Message:
         """See `Caution.warning`."""
         return Message(
             f"The standard error of {names} is classical, and the heteroskedasticity-robust one is "
-            f"{self._span} times as large, which is beyond chance. The test and the intervals "
-            "inherit the difference. Refit with robust errors: cov_type='HC1' in statsmodels, "
-            "cov_type='robust' in linearmodels, vcov='hetero' in pyfixest."
+            f"{span(self.ratios)} times as large, which is beyond chance. The test and the "
+            "intervals inherit the difference. Refit with robust errors: cov_type='HC1' in "
+            "statsmodels, cov_type='robust' in linearmodels, vcov='hetero' in pyfixest."
         )
 
     def note(self, names: Names) -> tuple[str | Names, ...]:
         """See `Caution.note`."""
         return (
-            f"Some robust standard errors are {self._span} times the classical ones used here.",
+            f"Some robust standard errors are {span(self.ratios)} times the classical ones used "
+            "here.",
         )
 
 

@@ -12,13 +12,11 @@ from postsel.inference.selection import Selection
 from postsel.rules.nulls import upper_quantile, upper_tail
 from postsel.util.arrays import Floats
 
-_MOSTLY_SEEN = 0.8
+MOSTLY_SEEN = 0.8
 # A test at 5% whose critical values imply a larger error rate than this is worth a warning.
 _LOOSE_TEST = 0.07
-_SMALL_SAMPLE = Argument("small_sample", True)
-_WILD_NULL = Message(
-    Argument("method", "romano-wolf"), " with ", Argument("bootstrap", "wild-null")
-)
+SMALL_SAMPLE = Argument("small_sample", True)
+WILD_NULL = Message(Argument("method", "romano-wolf"), " with ", Argument("bootstrap", "wild-null"))
 
 
 def _is_loose(critical_df: Floats, df: Floats) -> bool:
@@ -82,15 +80,15 @@ class FewDegrees(Caution):
         if self.student_helps:
             remedy = Message(": for it, pass ", Argument("use_t", True))
         if self.has_cr2:
-            remedy = Message(remedy, ", or " if remedy else ": for it, pass ", _WILD_NULL)
+            remedy = Message(remedy, ", or " if remedy else ": for it, pass ", WILD_NULL)
         return Message(" The test may find too many effects significant", remedy, ".")
 
     def warning(self, names: str) -> Message | None:
         """See `Caution.warning`."""
         if not self.small_sample:
-            advice = Message(" Conditional intervals then cover too seldom: pass ", _SMALL_SAMPLE)
+            advice = Message(" Conditional intervals then cover too seldom: pass ", SMALL_SAMPLE)
         elif self.loose_test:
-            advice = Message(" ", _SMALL_SAMPLE, " allows for that in the intervals only")
+            advice = Message(" ", SMALL_SAMPLE, " allows for that in the intervals only")
         else:
             return None
         cause = ": too few clusters carry the estimate" if self.clusters else ""
@@ -124,7 +122,7 @@ class UnseenNoise(Caution):
     def find(cls, selection: Selection) -> Self | None:
         """See `Caution.find`."""
         found = selection.effects.reliability
-        unseen = np.flatnonzero((found.seen < _MOSTLY_SEEN) & ~found.classical)
+        unseen = np.flatnonzero((found.seen < MOSTLY_SEEN) & ~found.classical)
         if not unseen.size:
             return None
         return cls(unseen, "cluster" if found.clusters[unseen[0]] else "observation")
@@ -136,7 +134,7 @@ class UnseenNoise(Caution):
             f"The estimate of {names} rests on a single {unit}, as when only one is treated. The "
             f"fit leaves no residual for that {unit}'s noise, so the standard error is too small "
             "and the test unreliable, whatever the degrees of freedom. ",
-            _SMALL_SAMPLE,
+            SMALL_SAMPLE,
             f" assumes that the {unit} is as noisy as the others; for the test, consider ",
             Argument("permute", ..., python="bootstrap=postsel.Permutation"),
             ".",
