@@ -268,7 +268,9 @@ def _notes(planned: Planned, names: Labels) -> list[Text]:
         tests = _by_family(tested, [_test(family["test"]) for family in tested], names)
         sides = " or ".join(dict.fromkeys(_SIDES[side] for side in design["alternatives"]))
         within = ", within each family" if len(design["families"]) > 1 else ""
-        notes.append(f"An effect is found if it is {tests}. Tests are {sides}{within}.")
+        notes.append(f"An effect is found if it is {tests}{within}.")
+        if any(CONDITIONS[family["test"]["condition"]].uses_test for family in tested):
+            notes[-1] = f"{notes[-1]} Tests are {sides}."
     if untested := [str(names(f["name"] or "all")) for f in design["families"] if not f["test"]]:
         always = ", and its other figures are over all studies" if planned.is_power else ""
         notes.append(
@@ -292,8 +294,8 @@ def _notes(planned: Planned, names: Labels) -> list[Text]:
     if planned.is_power:
         errors = pd.concat(planned.effects.values())
         error = f"{math.ceil(1e4 * attrs['simulation_error']) / 1e4:.4f} for power"
-        if "length_ratio" in errors:
-            share = (errors["length_ratio_error"] / errors["length_ratio"]).fillna(0).max()
+        if "length_ratio" in errors and errors["length_ratio_error"].any():
+            share = (errors["length_ratio_error"] / errors["length_ratio"].clip(upper=1e9)).max()
             error += f" and {_share(share)} for length" if share < 1 else "; a length is unsettled"
     else:
         error = _share(attrs["relative_error"])
@@ -324,7 +326,7 @@ def _power_notes(
         f"{format_coverage(design['alpha'])} interval."
     ]
     if "length_ratio" in figures:
-        notes.append(f"Length is the median of the {kind} interval's over the usual one's{event}.")
+        notes.append(f"Length is the median ratio of the {kind} interval to the usual one{event}.")
         if (figures["length_ratio"] == math.inf).any():
             notes.append("An infinite length means that most of the intervals are unbounded.")
     if len(tested) > 1:

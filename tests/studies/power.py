@@ -12,7 +12,7 @@ import statsmodels.api as sm
 
 from postsel import PostSelection
 
-EFFECTS, CLUSTERS, TRIALS = np.array([0.8, 0.6, 0.4, 0.0]), 24, 1500
+EFFECTS, CLUSTERS, TRIALS = np.array([0.8, 0.6, 0.4, 0.0]), 24, 3000
 COV = 0.4 + 0.6 * np.eye(4)
 
 
