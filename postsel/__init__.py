@@ -7,7 +7,7 @@ answer ``--help`` without loading the numerical libraries.
 import importlib
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "Influence": "adapters.influence",

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from types import FrameType
 from typing import Any
 
+# Frames of these packages stand between a warning and the line that the user wrote.
+_OURS = ("postsel", "functools", "contextlib")
 # Arguments of the library that plans and flags know by another name.
 _KEYS = {
     "families": "family",
@@ -115,7 +117,7 @@ def warn(*pieces: str | Argument, category: type[Warning] = PostSelectionWarning
     """Issue a warning, made of the pieces of a `Message`, attributed to the user's own line."""
     frame: FrameType | None = sys._getframe()
     depth = 1
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("postsel", "functools"):
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _OURS:
         frame, depth = frame.f_back, depth + 1
     warnings.warn(category(Message(*pieces)), stacklevel=depth)
 

@@ -8,6 +8,8 @@ import statsmodels.api as sm
 
 import postsel
 from postsel import regression_table, summary_col
+from postsel.inference.cautions.covariance import GuessedMatching
+from postsel.matching.guess import Guess
 from tests.tables import examples, trial
 from tests.tables.readers import csv_frame, notes_of, read_html
 
@@ -60,6 +62,18 @@ def test_the_longest_method_is_stated_beside_a_caution():
         assert fact in notes_of(table)
     for fact in ["wild cluster", "999 draws", "seed 12345"]:
         assert fact in notes_of(regression_table(few_clusters(), digits=1))
+        assert fact in screen(table)
+
+
+def test_two_cautions_keep_to_seventy_words(monkeypatch):
+    result = few_clusters()
+    guess = GuessedMatching(np.arange(3), Guess("rows"))
+    monkeypatch.setattr(result, "_cautions", (guess, *result._cautions))
+    table = regression_table(result, stars=True, digits=1)
+    assert words(table) <= 70
+    assert {"The matching of rows across fits is a guess.", *result.settings.cautions} <= set(
+        table.notes
+    )
 
 
 @BUILDERS

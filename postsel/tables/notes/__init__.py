@@ -12,6 +12,7 @@ from postsel.tables.presentation import presentation_of
 from postsel.util.checks import check_flag
 
 MOST_WORDS = 70
+_WORDS_PER_TEST = 25  # beyond the first, where families are tested differently
 # Cautions always stay. To make room, the method is put tersely and explanations go on screen.
 _WORDINGS = (
     (Brevity.USUAL, True),
@@ -47,13 +48,16 @@ def with_notes(
         last.append(join(" ", marks))
     last += [note for each in found for note in each.notes]
     explanations = full.mixed_alternatives(subject) + long.notes
+    most = MOST_WORDS + _WORDS_PER_TEST * max(len(subject.tests.entries) - 1, 0)
     for brevity, explained in _WORDINGS:
         notes = [*key, *_method(subject, is_full, brevity), *last]
         if explained:
             notes += explanations
-        if is_full or len(subject.entries) > 1 or _word_count(notes) <= MOST_WORDS:
+        if is_full or len(subject.entries) > 1 or _word_count(notes) <= most:
             break
     hints = [str(note) for note in explanations if not explained]
+    if brevity is Brevity.WITHOUT_DRAWS and not subject.states_test:
+        hints += short.draws(subject)
     hints += [caution.hint for caution in (*found, long) if caution.hint]
     planned = presentation_of([entry.result for entry in subject.entries]).notes
     return replace(content, notes=(*map(to_text, planned), *notes), hints=tuple(hints))

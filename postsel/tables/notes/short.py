@@ -91,6 +91,11 @@ def _draws(entry: Entry) -> str | None:
     return text if draws.seed is None else f"{text}, seed {draws.seed}"
 
 
+def draws(subject: Subject) -> list[str]:
+    """The draws with their seed, for the screen where the notes have no room for them."""
+    return [f"Draws: {text}." for text in dict.fromkeys(map(_draws, subject.tests.entries)) if text]
+
+
 def _scope(entry: Entry) -> str | None:
     if entry.settings.method == "none":
         return None
@@ -134,20 +139,20 @@ def _test(subject: Subject, brevity: Brevity) -> Text:
     rules = {entry.settings.rule for entry in entries}
     named = len(rules) > 1 and all(map(subject.names_rule, entries))
     adjustment = "each rule's adjustment" if named else _either(subject, _adjustment)
-    schemes = subject.by_result(lambda entry: _draws(entry))
-    draws = phrase("(", join("; ", schemes), ")") if schemes else ""
+    schemes = subject.by_result(_draws)
+    drawn = phrase("(", join("; ", schemes), ")") if schemes else ""
     if brevity is not Brevity.USUAL:
         settings = entries[0].settings
         tests = "t-tests" if settings.method == "none" else f"{settings.rule} tests"
         scope = "by family" if len(entries[0].families) > 1 else ""
-        draws = draws if brevity is Brevity.TERSE else ""
-        return _sentence(words.capitalized(sides(entries[0])), tests, scope, level, draws)
+        drawn = drawn if brevity is Brevity.TERSE else ""
+        return _sentence(words.capitalized(sides(entries[0])), tests, scope, level, drawn)
     return _sentence(
         phrase("Tests are ", join(" ", [_either(subject, sides), level]), ","),
         "with",
         adjustment,
         _either(subject, _scope),
-        draws,
+        drawn,
     )
 
 
