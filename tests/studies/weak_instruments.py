@@ -9,6 +9,7 @@ import argparse
 import warnings
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from scipy import special, stats
 
 from postsel import PostSelection, PostSelectionWarning
 from postsel.analysis.reghdfe import Design, Sample
-from postsel.inference.cautions.instruments import WeakInstruments
+from postsel.inference.cautions.instruments import DISTORTED, WeakInstruments, distortion
 from postsel.inference.named import cautions_of, selection_of
 
 OUTCOMES = ["ldrugexp", "totchr", "educyr"]
@@ -199,12 +200,52 @@ def study(samples, names=TRIALS, lengths=0):
             yield name, score(TRIALS[name], round(samples * TRIALS[name].share), lengths)
 
 
+def in_the_limit(critical, count, f, correlation, effect, rng):
+    """Coverage without the option and the share that warn, for normal ``p`` and ``g``."""
+    size = round(min(2000 / (2 * special.ndtr(-critical) + 0.3 * bool(effect)), 4e5 / count))
+    stages, own = rng.normal(size=(2, size, count))
+    noise = correlation * stages + np.sqrt(1 - correlation**2) * own
+    stages[:, 0] += np.sqrt(count * f)
+    variance = 1 / np.sum(stages**2, axis=1)
+    error = np.sum(stages * noise, axis=1) * variance
+    deviation = np.sqrt(1 - 2 * correlation * error + error**2)
+    bse = deviation * np.sqrt(variance)
+    mean, covariance = effect / np.sqrt(count * f) / bse, (correlation - error) * variance / bse
+    kept = np.abs(mean + error / bse) > critical
+    tvalues, mean = (mean + error / bse)[kept], mean[kept]
+    tails = special.ndtr(-critical - mean) + special.ndtr(mean - critical)
+    beyond = special.ndtr(np.sign(tvalues) * (mean - tvalues)) / tails
+    found = distortion(count, variance[kept], covariance[kept], tvalues, critical)
+    return kept.sum(), np.sum(np.abs(beyond - 0.5) < 0.45), np.sum(found > DISTORTED)
+
+
+def rule_study():
+    """The designs on which the rule of the warning was chosen, by their coverage."""
+    rng, strengths = np.random.default_rng(0), (2, 8, 30, 60, 150, 400, 1000, 4000)
+    correlations, effects = (0, 0.15, 0.3, 0.5, 0.7, 0.9), (0, 2.5, -2.5, 7)
+    designs = product((1.96, 2.5, 3.2), (1, 3, 12), strengths, correlations, effects)
+    rows = [(own[2], own[3], *in_the_limit(*own, rng)) for own in designs]
+    frame = pd.DataFrame(rows, columns=["f", "correlation", "samples", "covered", "warned"])
+    frame = frame[frame.samples >= 300]
+    groups = {
+        "coverage under 0.85": frame.covered < 0.85 * frame.samples,
+        "coverage of 0.88 or more": frame.covered >= 0.88 * frame.samples,
+        "F from 1,000, correlation to 0.3": (frame.f >= 1000) & (frame.correlation <= 0.3),
+    }
+    warn = frame.warned / frame.samples
+    return pd.DataFrame({name: warn[own].describe([0.05, 0.5]) for name, own in groups.items()}).T
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("designs", nargs="*", help="parts of their names; default all")
     parser.add_argument("--samples", type=int, default=400)
     parser.add_argument("--lengths", type=int, default=25, help="samples that get full intervals")
+    parser.add_argument("--rule", action="store_true", help="only the share that warn in the limit")
     given = parser.parse_args()
+    if given.rule:
+        print(rule_study().round(2).to_string())
+        parser.exit()
     chosen = [name for name in TRIALS if any(part in name for part in given.designs or [""])]
     for name, found in study(given.samples, chosen, given.lengths):
         print(f"{name:32}", *(f"{key} {value:<6.4g}" for key, value in found.items()), flush=True)

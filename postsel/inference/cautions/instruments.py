@@ -16,7 +16,7 @@ from postsel.util.arrays import Floats
 _WEAK_IV = Argument("weak_iv", True)
 _LEAST_F = 10.0
 # From about this `distortion`, 90% intervals cover under 85% of the time.
-_DISTORTED = 0.45
+DISTORTED = 0.45
 # A statistic this far beyond its critical value is hardly selected, and fares as a typical one.
 _FAR, _TYPICAL = 3.0, 1.3
 
@@ -67,7 +67,7 @@ class WeakInstruments(Caution):
             return None
         count = (found.count - found.endogenous + 1).astype(float)
         tvalues, critical = selection.tvalues, _critical_values(selection)
-        weak = distortion(count, found.variance, found.covariance, tvalues, critical) > _DISTORTED
+        weak = distortion(count, found.variance, found.covariance, tvalues, critical) > DISTORTED
         untested = ~selection.tested
         untested[selection.effects.n_tested :] = False
         if selection.options.weak_iv:

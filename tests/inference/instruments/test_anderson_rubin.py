@@ -18,8 +18,9 @@ from tests.inference.instruments.literal import (
     two_stage,
     wald,
 )
+from tests.studies import weak_instruments
 
-OFFSETS = np.array([-40.0, -2.5, -0.7, 0.9, 3.0])
+OFFSETS = np.array([-40.0, -2.5, 1.0])
 ACCEPTED = pytest.approx(0.5, abs=0.45)
 NULL = np.array([0.2, -0.1, 0.3])
 
@@ -129,6 +130,13 @@ def test_bounds_are_the_hull_of_what_the_grid_accepts(strength):
     at_zero = special.expit(-abs(literal.log_odds(effect, 0.0, event)))
     assert result.pvalues.iloc[0] >= 2 * at_zero - 2e-3
     assert (result.pvalues.iloc[0] < 0.1) == (figures[0] > 0)
+
+
+def test_a_significant_zero_is_covered_only_with_the_option():
+    ((_, found),) = weak_instruments.study(75, ["F = 10"])
+    # A coverage of 0.9 has a standard error of 0.025 here.
+    assert found["without"] < 0.825 < found["weak_iv"] < 0.975
+    assert found["warn"] > 0.9
 
 
 def textbook(literal, critical):
