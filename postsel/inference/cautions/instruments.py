@@ -42,7 +42,10 @@ def _critical_values(selection: Selection) -> Floats:
     for family in selection.options.families:
         at = np.intersect1d(family.members, selection.corrected)
         critical[at] = -special.ndtri(family.level / (2 * len(family.members)))
-    return np.clip(np.abs(selection.tvalues), _TYPICAL, np.maximum(critical, _TYPICAL))
+        # A ranking selects about as hard, however small the statistic is.
+        if family.top is None:
+            critical[at] = np.minimum(critical[at], np.abs(selection.tvalues[at]))
+    return np.maximum(critical, _TYPICAL)
 
 
 @dataclass(frozen=True, eq=False)
