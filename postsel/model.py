@@ -1,7 +1,9 @@
 """The entry point: a family of effects, and the test that selects among them."""
 
+import itertools
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -29,15 +31,15 @@ from postsel.effects.stacked import NamedEffects, cluster_table
 from postsel.errors import Argument, Message
 from postsel.inference.cautions import warn_of
 from postsel.inference.intervals import IntervalOptions
-from postsel.inference.named import cautions_of, errors_of
+from postsel.inference.named import cautions_of, errors_of, intervals_of
 from postsel.inference.options import FitOptions, read_options
 from postsel.inference.selection import Selection
-from postsel.inference.simulation import more_reps, read_reps
+from postsel.inference.simulation import Unsteady, announce_intervals, more_reps, read_reps
 from postsel.power.frames import detectable_series, power_frame, read_design
 from postsel.results import PostSelectionResults
 from postsel.rules.custom import StepDown, StepUp
 from postsel.util.habits import with_pointers
-from postsel.util.tasks import check_jobs
+from postsel.util.tasks import check_jobs, one_display
 
 Method: TypeAlias = str | StepDown | StepUp
 Conditioning: TypeAlias = str | Iterable[Hashable]
@@ -257,8 +259,10 @@ class PostSelection(NamedEffects):
             The number of draws. Where there are no more sign vectors or assignments than that,
             all are enumerated instead. ``auto`` extends the draws until the selection is settled,
             and each corrected estimate and 95% bound has a simulation error under 1% of its
-            effect's standard error. It stops, with a warning, at 999,999, or sooner in a job of
-            over 25 effects or 5,000 clusters or unclustered rows.
+            effect's standard error. It stops at 999,999, or at a budget of a few seconds' work
+            that the job's size and scheme alone set. It warns if the selection is then unsettled,
+            or an error exceeds both a tenth of a standard error and 5% of the figure's distance
+            from the estimate.
         weights : {"rademacher", "webb", "mammen", "normal"}, default "rademacher"
             The bootstrap weights.
         rng : int or Generator, optional
@@ -310,20 +314,27 @@ class PostSelection(NamedEffects):
             tested = [family.members for family in options.families]
             effects = with_first_stages(self._effects, tested, options.small_sample)
 
-        while True:
-            draws, more = None, None
-            if options.needs_draws:
-                draws = self._draw_source.draws(bootstrap, reps, weights, rng, n_jobs, options.df)
-                rng = draws.seed
-            selection = Selection.of(effects, options, draws, n_jobs)
-            results = PostSelectionResults(selection)
-            if automatic and draws is not None and draws.seed is not None:
-                more = more_reps(selection, errors_of(results, IntervalOptions()))
-            if not isinstance(more, int):
-                break
-            reps = more
+        source, unsteady = self._draw_source, None
+        with one_display():
+            for rounds in itertools.count(1):
+                draws = None
+                if options.needs_draws:
+                    wanted = options.df, options.null, options.resampled
+                    draws = source.draws(bootstrap, reps, weights, rng, n_jobs, *wanted)
+                    rng = draws.seed
+                selection = Selection.of(effects, options, draws, n_jobs)
+                results = PostSelectionResults(selection)
+                if rounds == 1:
+                    announce_intervals(selection)
+                if not automatic or draws is None or draws.seed is None:
+                    break
+                errors = partial(errors_of, results, IntervalOptions())
+                if (more := more_reps(selection, errors, source.work, rounds)) is None:
+                    unsteady = Unsteady.among(intervals_of(results, IntervalOptions()), errors())
+                    break
+                reps = more
 
-        warn_of([*([more] if more else []), *cautions_of(results)], effects.names)
+        warn_of([*cautions_of(results), *([unsteady] if unsteady else [])], effects.names)
         if draws is not None:
             nulls = options.nulls.take(slice(effects.n_tested))
             level = min(family.level for family in options.families if family.procedure.needs_draws)
@@ -541,14 +552,13 @@ def load(path: str | os.PathLike[str]) -> PostSelectionResults:
 
 
 def _check_null(options: FitOptions, bootstrap: str | Permutation) -> None:
-    imposes_zero = bootstrap == "wild-null" or isinstance(bootstrap, Permutation)
-    if imposes_zero and options.needs_draws and options.null.any():
+    if isinstance(bootstrap, Permutation) and options.needs_draws and options.null.any():
         raise ValueError(
             Message(
                 "These draws are made under an effect of zero, so they cannot test another ",
                 Argument("null"),
                 ". Use ",
-                Argument("bootstrap", "wild"),
+                Argument("bootstrap", "wild-null"),
                 ", or subtract the null value times the treatment from the outcome and test zero.",
             )
         )

@@ -21,6 +21,7 @@ from postsel.results import PostSelectionResults
 from postsel.tables.presentation import Place, Presentation
 from postsel.tables.table import Table
 from postsel.util.frames import as_pandas
+from postsel.util.tasks import one_display
 
 if TYPE_CHECKING:
     import polars
@@ -60,7 +61,7 @@ def carry_out(
 ) -> tuple[PostSelectionResults, Table]:
     """The result and its table. The files that the plan names are written, all or none."""
     outputs.check_outputs(plan)
-    with plan.blame():
+    with plan.blame(), one_display():
         if command == "table":
             result = load(plan.files[0])
             clustered = bool(result.model.cluster_diagnostics()["clusters"].notna().any())

@@ -7,6 +7,7 @@ from scipy import linalg, special
 
 from postsel.bootstrap.record import Draws
 from postsel.bootstrap.stream import DrawStream
+from postsel.bootstrap.weights import NORMAL
 from postsel.util.arrays import Floats
 from postsel.util.memory import require_memory
 from postsel.util.tasks import progress
@@ -82,11 +83,11 @@ class GaussianStream(DrawStream):
     def __init__(self, correlation: Floats, tvalues: Floats, df: Floats, seed: int) -> None:
         size = len(tvalues)
         facts = Draws(np.empty((0, size)), "gaussian", seed, student=bool(np.isfinite(df).any()))
-        super().__init__(facts, min(max(_VALUES_AT_ONCE // size, 1), 1024))
+        super().__init__(facts, min(max(_VALUES_AT_ONCE // size, 1), 1024), size * (size + NORMAL))
         self._root, self._rng = _ordered_root(correlation, tvalues), np.random.default_rng(seed)
         self._divisors = _StudentDivisors(df, seed) if facts.student else None
 
     def _batches(self, numbers: range, n_jobs: int | None) -> Iterator[Floats]:
-        for _ in progress(numbers, len(numbers), "Gaussian draws"):
+        for _ in numbers:
             rows = self._rng.standard_normal((self._batch_size, len(self._root))) @ self._root
             yield rows if self._divisors is None else rows / self._divisors.next(len(rows))

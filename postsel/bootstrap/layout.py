@@ -7,7 +7,7 @@ import numpy as np
 from postsel.effects.block import Block
 from postsel.effects.record import Effects
 from postsel.effects.stacking.units import in_order
-from postsel.util.arrays import Floats, Ints
+from postsel.util.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,11 @@ class UnitLayout:
             narrowed = replace(block, weights=block.weights[:, :width], units=own)
             blocks.append(narrowed.divided(effects.bse))
         return cls(blocks, size, effects.tvalues[: effects.n_tested])
+
+    def only(self, wanted: Mask) -> "UnitLayout":
+        """Without the parts of other effects, but on the same units."""
+        kept = (block.only(wanted[block.effects]) for block in self.blocks)
+        return replace(self, blocks=[block for block in kept if len(block.effects)])
 
     def counts(self) -> Ints | None:
         """How many people each unit stands for, if frequency weights make any of them several."""

@@ -15,11 +15,11 @@ from postsel.effects.block import resampling_obstacle
 from postsel.effects.fit import Fit
 from postsel.effects.record import Effects
 from postsel.errors import Argument, Message
-from postsel.util.arrays import Floats, Ints
+from postsel.util.arrays import Floats, Ints, Mask
 from postsel.util.tasks import run_tasks
 
 SCHEMES = ("auto", "wild", "wild-null", "score", "gaussian")
-_MOST_TASKS = 32
+_MOST_TASKS, _MANY_UNITS = 32, 500
 # A draw's variance below this share of the sample's is rounding error around zero.
 _ZERO_VARIANCE = 1e-12
 
@@ -63,9 +63,12 @@ def _wild_obstacle(fit: Fit) -> UnstackableError | None:
 
 
 class MultiplierBootstrap:
-    """What a scheme works out once from the fits, whatever the weights, seed and replications."""
+    """What a scheme works out once from the fits, whatever the weights, seed and replications.
 
-    def __init__(self, effects: Effects, scheme: str) -> None:
+    The wild bootstrap gives zeros for effects that are not ``wanted``.
+    """
+
+    def __init__(self, effects: Effects, scheme: str, wanted: Mask | None = None) -> None:
         layout = UnitLayout.of(effects)
         self.scheme, self.tvalues = scheme, layout.tvalues
         self.n_units, self.counts = layout.n_units, layout.counts()
@@ -73,7 +76,9 @@ class MultiplierBootstrap:
         self.statistic: ScoreBootstrap | WildBootstrap = (
             ScoreBootstrap(layout)
             if scheme == "score"
-            else WildBootstrap(layout, under_null=scheme == "wild-null")
+            else WildBootstrap(
+                layout if wanted is None else layout.only(wanted), under_null=scheme == "wild-null"
+            )
         )
 
 
@@ -95,7 +100,15 @@ class MultiplierStream(DrawStream):
         self._bootstrap = bootstrap
         self._multipliers = Multipliers(weights, bootstrap.n_units, facts.seed, bootstrap.counts)
         observed = bootstrap.tvalues if facts.includes_observed else None
-        super().__init__(facts, self._multipliers.batch_size, observed)
+        work = self._multipliers.work + bootstrap.statistic.work
+        super().__init__(facts, self._multipliers.batch_size, work, observed)
+
+    def _quicker(self, reps: int) -> Message:
+        bootstrap = self._bootstrap
+        score = self._multipliers.work + bootstrap.n_units * len(bootstrap.tvalues)
+        scheme = "score" if 5 * score < self.work else "gaussian"
+        other = Argument("bootstrap", scheme), " is much quicker, and in a large sample similar; "
+        return Message(*(other if bootstrap.n_units > _MANY_UNITS else ()), super()._quicker(reps))
 
     def _batches(self, numbers: range, n_jobs: int | None) -> Iterator[Floats]:
         tasks = np.array_split(numbers, min(len(numbers), _MOST_TASKS))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from postsel.bootstrap.regression import WildRegression
-from postsel.bootstrap.variances import Residuals, sums_of_squares
+from postsel.bootstrap.variances import Residuals, residual_work, sums_of_squares
 from postsel.bootstrap.weights import Weights
 from postsel.effects.block import Block
 from postsel.regression.least_squares import decompose
@@ -30,6 +30,7 @@ class Direction:
             self._mixture = fit.error_loadings.T @ fit.loadings[:, 0] / np.linalg.norm(fit.loadings)
         self._residuals = Residuals(fit, by_row=False)
         self.widest = self._residuals.widest * len(self._mixture)
+        self.work = 2 * residual_work(fit, by_row=False)
 
     def __call__(self, weights: Floats) -> Floats:
         """A row per unit, a column per draw."""

@@ -21,7 +21,7 @@ class ScoreBootstrap:
             "The score bootstrap",
             Message("Use ", Argument("bootstrap", "gaussian"), ", or test fewer effects."),
         )
-        sums = np.zeros(shape)
+        sums, self.work = np.zeros(shape), shape[0] * shape[1]
         for block in layout.blocks:
             own = sum_within(block.ways[0], layout.n_units, block.combine(block.fit.influence()))
             sums[:, block.effects] += _unit_length(own) * np.sqrt(np.maximum(block.variances(), 0))

@@ -3,6 +3,7 @@
 import numbers
 import secrets
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from postsel.bootstrap.stream import LOWER_REPS, DrawStream
 from postsel.bootstrap.weights import WEIGHTS
 from postsel.effects.record import Effects
 from postsel.errors import Argument, Message, warn
-from postsel.util.arrays import Floats
+from postsel.util.arrays import Floats, Mask
 from postsel.util.checks import check_choice, check_count
 from postsel.util.memory import explain_memory
 
@@ -93,7 +94,7 @@ class DrawSource:
     def __init__(self, effects: Effects) -> None:
         self._effects = effects
         self._own_seed: int | None = None
-        self._bootstrap: MultiplierBootstrap | None = None
+        self._bootstrap: tuple[Hashable, MultiplierBootstrap] | None = None
         self._latest: tuple[Hashable, DrawStream] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -120,37 +121,48 @@ class DrawSource:
         rng: object,
         n_jobs: int | None,
         df: Floats,
+        null: Floats | float = 0.0,
+        wanted: Mask | None = None,
     ) -> Draws:
-        """The draws for options that `check_options` has passed."""
+        """The draws for options that `check_options` has passed.
+
+        ``null`` is what ``wild-null`` imposes. Columns that are not ``wanted`` may be left as zero.
+        """
         effects, size = self._effects, self._effects.n_tested
         if bootstrap == "auto" and effects.draws is not None:
             return Draws(effects.draws, "user")
         scheme = (
             bootstrap if isinstance(bootstrap, Permutation) else choose_scheme(effects, bootstrap)
         )
+        if scheme == "wild-null":
+            effects = replace(effects, estimates=effects.estimates - null)
         seed, df = self._seed(rng), df[:size]
-        key = scheme, seed, df.tobytes() if scheme == "gaussian" else weights
+        wanted = np.ones(size, bool) if wanted is None else wanted[:size]
+        setup = scheme, effects.estimates.tobytes(), wanted.tobytes()
+        key = setup, seed, df.tobytes() if scheme == "gaussian" else weights
+        if self._bootstrap is not None and self._bootstrap[0] != setup:
+            self._bootstrap = None
         # An interrupted stream is left half filled, so it is only put back afterwards.
-        stream = self._take(key, reps) or self._start(scheme, reps, weights, seed, df)
+        if (stream := self._take(key, reps)) is None:
+            if isinstance(scheme, Permutation):
+                stream = PermutationStream(effects, scheme, reps, seed)
+            elif scheme == "gaussian":
+                correlation = effects.correlations(np.arange(size), size)
+                stream = GaussianStream(correlation, effects.tvalues[:size], df, seed)
+            else:
+                if self._bootstrap is None:
+                    self._bootstrap = setup, MultiplierBootstrap(effects, scheme, wanted)
+                stream = MultiplierStream(self._bootstrap[1], weights, reps, seed)
         draws = stream.first(reps, n_jobs)
         self._latest = key, stream
         return draws
 
+    @property
+    def work(self) -> float:
+        """That of one more of the latest draws."""
+        assert self._latest is not None
+        return self._latest[1].work
+
     def _take(self, key: Hashable, reps: int) -> DrawStream | None:
         latest, self._latest = self._latest, None
         return latest[1] if latest and latest[0] == key and latest[1].serves(reps) else None
-
-    def _start(
-        self, scheme: str | Permutation, reps: int, weights: str, seed: int, df: Floats
-    ) -> DrawStream:
-        effects, size = self._effects, self._effects.n_tested
-        if self._bootstrap is not None and self._bootstrap.scheme != scheme:
-            self._bootstrap = None
-        if isinstance(scheme, Permutation):
-            return PermutationStream(effects, scheme, reps, seed)
-        if scheme == "gaussian":
-            correlation = effects.correlations(np.arange(size), size)
-            return GaussianStream(correlation, effects.tvalues[:size], df, seed)
-        if self._bootstrap is None:
-            self._bootstrap = MultiplierBootstrap(effects, scheme)
-        return MultiplierStream(self._bootstrap, weights, reps, seed)

@@ -18,9 +18,8 @@ from postsel.errors import Argument, Message
 from postsel.regression.sums import sum_within
 from postsel.util.arrays import Floats
 from postsel.util.memory import require_memory
+from postsel.util.tasks import ELEMENTWISE
 
-# Multiplications in a dense product that take as long as one in a sparse or elementwise one.
-_DENSE_ADVANTAGE = 20
 _LARGEST_TABLE = 2**23
 REMEDY = Message(
     "Use ", Argument("bootstrap", "score"), ", which needs far less, or test fewer effects."
@@ -128,25 +127,42 @@ def variance_form(fit: WildRegression) -> Expansion | Residuals | InfluenceTable
     return InfluenceTable(fit) if form == "tabulated" else Residuals(fit, fit.by_row)
 
 
+def variance_work(fit: WildRegression) -> float:
+    """The work of one draw in that form."""
+    return min(_works(fit).values())
+
+
+def residual_work(fit: WildRegression, by_row: bool) -> float:
+    """The work of one draw of `Residuals`."""
+    passes, solver = 1 + (1 if by_row else fit.error_loadings.shape[1]), fit.solver
+    work = passes * fit.size * (fit.basis.shape[1] + 2 * ELEMENTWISE)
+    if solver is None:
+        return work
+    levels = solver.first.shape[1] + solver.rest.shape[1]
+    entries = min(solver.first.nnz + solver.rest.nnz, fit.size * levels)
+    return work + ELEMENTWISE * passes * entries + solver.work
+
+
 def _cheapest_form(fit: WildRegression) -> str:
-    """Compare the multiplications per draw of the forms that stay small."""
+    works = _works(fit)
+    return min(works, key=works.__getitem__)
+
+
+def _works(fit: WildRegression) -> dict[str, float]:
+    """The work of one draw in each of the forms that stay small."""
     size, k, width, solver = fit.size, fit.error_loadings.shape[1], fit.basis.shape[1], fit.solver
     passes = 1 + (1 if fit.by_row else k)
     require_memory(8 * size * width * passes, "The wild bootstrap", REMEDY)
-    costs = {"residual": passes * size * (width + 2 * _DENSE_ADVANTAGE)}
-    products = 0
+    works, products = {"residual": residual_work(fit, fit.by_row)}, 0
     if solver is not None:
         n_first, n_rest = solver.first.shape[1], solver.rest.shape[1]
-        entries = min(solver.first.nnz + solver.rest.nnz, size * (n_first + n_rest))
-        costs["residual"] += _DENSE_ADVANTAGE * passes * entries + 2 * n_rest**2
         if fit.strata is not None:
             width, products = width + n_rest + 1, n_first
         else:
             width += n_rest + (0 if fit.first_is_nested else n_first)
-    direct = solver is None or solver.whitener is not None
     largest = max(_LARGEST_TABLE, 3 * size * (1 + fit.basis.shape[1]))
-    if direct and (k + 1) * size * width <= largest:
-        costs["expanded"] = (k + 1) * size * width + k * (width + products) * _DENSE_ADVANTAGE
+    if (solver is None or solver.is_direct) and (k + 1) * size * width <= largest:
+        works["expanded"] = (k + 1) * size * width + k * (width + products) * ELEMENTWISE
     if not fit.by_row and k * size**2 <= _LARGEST_TABLE:
-        costs["tabulated"] = k * size * (size + _DENSE_ADVANTAGE)
-    return min(costs, key=costs.__getitem__)
+        works["tabulated"] = k * size * (size + ELEMENTWISE)
+    return works

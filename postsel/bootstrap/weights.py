@@ -8,6 +8,9 @@ import numpy as np
 from postsel.util.arrays import Floats, Ints
 
 WEIGHTS = ("rademacher", "webb", "mammen", "normal")
+# The work of making one normal number, and one weight of each kind.
+NORMAL = 300
+_WORK = {"rademacher": 15, "webb": 200, "mammen": 300, "normal": NORMAL}
 
 # A seed's draws depend on the size of a block. That of a batch only affects the speed.
 _BLOCK_CELLS = 2**21
@@ -97,6 +100,11 @@ class Multipliers:
         return self._block_size * (
             max(_SIGN_BATCH // self._block_size, 1) if self._are_packed else 1
         )
+
+    @property
+    def work(self) -> int:
+        """That of making the weights of one draw."""
+        return self.n_units * (_WORK[self.kind] if self.counts is None else 4 * NORMAL)
 
     def _generator(self, block: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(block,)))

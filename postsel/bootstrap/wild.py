@@ -15,6 +15,7 @@ from postsel.bootstrap.variances import (
     Residuals,
     sums_of_squares,
     variance_form,
+    variance_work,
 )
 from postsel.bootstrap.weights import Weights
 from postsel.effects.block import Block
@@ -35,9 +36,11 @@ class WildBootstrap:
         shared = {f for f in set(sources) if len(f) > 1 and layout.membership(f).max() > 1}
         linear, squared, n_bytes = [], [], 0
         pairs: dict[int, Paired] = {}
+        self.work = 0.0
         for number, (fit, block) in enumerate(_regressions(layout, under_null)):
             self._parts.append((block.effects, np.maximum(block.variances(), 0.0)[:, None]))
             form = variance_form(fit)
+            self.work += variance_work(fit)
             if isinstance(form, Expansion):
                 linear.append(np.hstack([fit.shifts(), form.left, *form.right]))
                 squared.append(form.squared)
@@ -52,13 +55,15 @@ class WildBootstrap:
             for part, effect in enumerate(block.effects):
                 if sources[effect] in shared:
                     direction = Direction(fit.only(part), block)
+                    self.work += direction.work
                     self._overlaps.setdefault(effect, []).append((number, part, direction))
         self._linear, self._squared = Totals(linear), Totals(squared)
         self._strata = StratumProducts(pairs)
         self._sample_variances: Floats | float = 1.0
         if under_null:
             # Weights of one must give the sample's variance, to more digits than demeaning keeps.
-            self._sample_variances = self.moments(Weights(np.ones((layout.n_units, 1))))[1]
+            variances = self.moments(Weights(np.ones((layout.n_units, 1))))[1]
+            self._sample_variances = np.where(variances > 0, variances, 1.0)
 
     def moments(self, weights: Weights) -> tuple[Floats, Floats]:
         """The estimates and their variances: a row per effect, a column per draw."""

@@ -392,6 +392,11 @@ def frame_of(result: Inference, options: IntervalOptions) -> pd.DataFrame:
     return pd.DataFrame(columns, selection.effects.names.copy())
 
 
+def intervals_of(result: Inference, options: IntervalOptions) -> Intervals:
+    """The corrected effects' estimates and bounds, as offsets in standard errors."""
+    return result._intervals(options)
+
+
 def errors_of(result: Inference, options: IntervalOptions) -> Floats:
     """The simulation errors of the corrected effects' estimates and bounds, in standard errors."""
     return result._simulation_error(options)

@@ -85,6 +85,12 @@ class FitOptions:
         return Nulls(np.where(sides == "less", -1.0, 1.0), sides == "two-sided", self.df)
 
     @property
+    def resampled(self) -> Mask:
+        """Whether each effect is in a family whose rule reads draws."""
+        members = [family.members for family in self.families if family.procedure.needs_draws]
+        return np.isin(np.arange(len(self.null)), np.concatenate([[], *members]))
+
+    @property
     def needs_draws(self) -> bool:
         """Whether any family's rule resamples."""
         return any(family.procedure.needs_draws for family in self.families)

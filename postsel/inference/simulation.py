@@ -8,10 +8,11 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from postsel.errors import SIMULATION_ERROR, Argument, Message, PostSelectionWarning
+from postsel.errors import Argument, Message, PostSelectionWarning
 from postsel.inference.cautions.base import Caution
 from postsel.inference.cautions.draws import doubt
 from postsel.inference.intervals.base import Intervals
@@ -19,15 +20,21 @@ from postsel.inference.selection import Selection
 from postsel.util.arrays import Floats
 from postsel.util.checks import check_count
 from postsel.util.memory import explain_memory
-from postsel.util.tasks import progress
+from postsel.util.tasks import announce, progress
 
 FIRST_REPS = 9999
-_MOST_REPS = 999_999
-# Draws times effects are kept in memory, and draws times resampled units take the time.
-_MOST_KEPT, _MOST_WEIGHTS = 25e6, 5e9
+_MOST_REPS, _ROUNDS = 999_999, 3
+# The work that reps="auto" may spend to steady the digits, and to settle what is significant.
+_FOR_DIGITS, _FOR_SIGNIFICANCE = 2e10, 8e10
+# It aims at errors of this many standard errors.
 _TOLERANCE = 0.01
+# Errors matter from this share of a figure's distance from the estimate, or of two standard errors.
+_MATERIAL = 0.05
+# The work of a Student interval, for each effect in its family.
+_PER_PAIR = 1e6
 _FEWEST_RERUNS, _MOST_RERUNS, _INTERVALS_IN_ALL = 12, 40, 800
 _SMALLEST_SUBSET, _SUBSETS_IN_ALL = 20_000, 16
+_ROWS_IN_CACHE = 512
 
 
 def read_reps(reps: object) -> tuple[bool, int]:
@@ -41,15 +48,21 @@ def read_reps(reps: object) -> tuple[bool, int]:
 
 
 def _reruns(selection: Selection, size: int) -> Iterator[Selection]:
+    """Each is valid until the next, which overwrites its draws."""
     assert selection.draws is not None
     draws, rng = selection.draws, np.random.default_rng(0)
+    subset = np.empty((size, draws.tvalues.shape[1]), order="F")  # rules read it by effect
     cost = len(selection.corrected) * selection.pivot.cost
     count = min(max(_INTERVALS_IN_ALL // cost, _FEWEST_RERUNS), _MOST_RERUNS)
     for _ in progress(range(count), count, "Simulation error"):
         rows = rng.choice(len(draws.tvalues), size, replace=False, shuffle=False)
         if draws.includes_observed and 0 not in rows:
             rows[0] = 0  # the sample itself
-        yield selection.with_draws(draws.tvalues[np.sort(rows)])
+        rows.sort()
+        for start in range(0, size, _ROWS_IN_CACHE):
+            some = slice(start, start + _ROWS_IN_CACHE)
+            subset[some] = draws.tvalues.take(rows[some], axis=0)
+        yield selection.with_draws(subset)
 
 
 def _figures(intervals: Intervals, rerun: Selection) -> Floats:
@@ -86,56 +99,92 @@ def simulation_error(intervals: Intervals) -> Floats:
     return math.sqrt(size / (n - size)) * np.reshape(deviations, shape)
 
 
-def _most_reps(selection: Selection) -> int:
-    """The cap on ``reps="auto"``, which the size of the job alone sets."""
-    effects, assumed = selection.effects, selection.draws and selection.draws.scheme == "gaussian"
-    units = 1 if assumed else max(max(o.clusters or [o.nobs or 1]) for o in effects.origins)
-    most = min(_MOST_REPS + 1, _MOST_KEPT / effects.n_tested, _MOST_WEIGHTS / units)
-    return _rounded(max(most, FIRST_REPS + 1), math.floor)
+def announce_intervals(selection: Selection) -> None:
+    """Say so if the intervals will be slow, as those of a curved pivot are in a large family."""
+    if not selection.options.small_sample:
+        return
+    count, size = len(selection.corrected), max(len(f.members) for f in selection.options.families)
+    quicker = Message(
+        Argument("small_sample", False), " is much quicker, and safe with many clusters."
+    )
+    announce(_PER_PAIR * count * size, f"The small-sample intervals of {count:,} effects", quicker)
 
 
 def _rounded(reps: float, direction: Callable[[float], int]) -> int:
-    return direction(reps / (FIRST_REPS + 1)) * (FIRST_REPS + 1) - 1
+    return max(direction(reps / (FIRST_REPS + 1)), 1) * (FIRST_REPS + 1) - 1
+
+
+def _needed(reps: int, shortfall: float, most: float) -> int:
+    """The draws that divide errors by ``shortfall`` with some to spare, up to ``most``."""
+    if shortfall <= 1:
+        return reps
+    # Errors fall with the root of the draws.
+    wanted = _rounded(min((reps + 1) * 1.5 * shortfall**2, most), math.ceil)
+    return max(min(wanted, _rounded(most, math.floor)), reps)
+
+
+def more_reps(
+    selection: Selection, errors: Callable[[], Floats], work: float, rounds: int
+) -> int | None:
+    """The draws that ``reps="auto"`` takes next, after some ``rounds``; None if it stops.
+
+    ``work`` is that of one draw. The simulation ``errors`` are only found if they could matter.
+    """
+    assert selection.draws is not None
+    reps = selection.draws.reps
+
+    def needed(shortfall: float, budget: float) -> int:
+        # The last round takes all that it may, rather than fall short again.
+        shortfall = math.inf if shortfall > 1 and rounds + 1 >= _ROUNDS else shortfall
+        return _needed(reps, shortfall, min(budget / work, _MOST_REPS + 1))
+
+    more = needed(doubt(selection).max(), _FOR_SIGNIFICANCE)
+    if more < needed(math.inf, _FOR_DIGITS):
+        more = max(more, needed(errors().max(initial=0.0) / _TOLERANCE, _FOR_DIGITS))
+    return more if more > reps else None
 
 
 @dataclass(frozen=True, eq=False)
-class Stopped(Caution):
-    """``reps="auto"`` reached its cap; ``error`` is the largest left, in standard errors."""
+class Unsteady(Caution):
+    """Figures that other draws would change materially, after ``reps="auto"`` has stopped.
+
+    Attributes
+    ----------
+    error : float
+        The largest simulation error among them, in standard errors.
+    enough : int
+        The draws that should make them immaterial, unless that is too many to tell.
+    """
 
     reps: int
     error: float
+    enough: int
 
     @classmethod
     def find(cls, selection: Selection) -> None:
-        """A selection does not know how its number of draws was chosen: see `more_reps`."""
+        """A selection does not know how its number of draws was chosen: see `among`."""
+
+    @classmethod
+    def among(cls, intervals: Intervals, errors: Floats) -> Self | None:
+        """The caution, if these simulation errors call for it."""
+        selection, offsets = intervals.selection, np.c_[intervals.estimates, intervals.bounds]
+        assert selection.draws is not None
+        allowed = _MATERIAL * np.maximum(np.abs(np.where(np.isfinite(offsets), offsets, 0.0)), 2)
+        if not (unsteady := errors > allowed).any():
+            return None
+        effects, reps = selection.corrected[unsteady.any(axis=1)], selection.draws.reps
+        enough = _needed(reps, (errors / allowed).max(), 10 * (reps + 1))
+        return cls(effects, reps, errors[unsteady].max(), enough)
 
     def warning(self, names: str) -> Message:
         """See `Caution.warning`."""
-        stopped = Message(Argument("reps", "auto"), f" stopped at its cap of {self.reps:,} draws")
-        if self.error <= _TOLERANCE:
-            return Message(stopped, ".")
-        size = f"up to {self.error:.2g} standard errors"
+        size = f"{self.error:.2g} standard errors"
         return Message(
-            stopped,
-            f", and the figures of {names} move with the seed by ",
+            Argument("reps", "auto"),
+            f" stopped at {self.reps:,} draws to save time, and another seed would move the "
+            f"corrected figures of {names} by up to ",
             size if math.isfinite(self.error) else "any amount",
-            ". See ",
-            SIMULATION_ERROR,
-            "; a larger number as ",
-            Argument("reps"),
-            " steadies them.",
+            ". Before you publish them, use ",
+            Argument("reps", self.enough),
+            ".",
         )
-
-
-def more_reps(selection: Selection, errors: Floats) -> int | Stopped | None:
-    """The number of draws to try next; None if these suffice."""
-    assert selection.draws is not None
-    shortfall, reps, most = doubt(selection), selection.draws.reps, _most_reps(selection)
-    at = selection.corrected
-    shortfall[at] = np.maximum(shortfall[at], errors.max(axis=1) / _TOLERANCE)
-    if shortfall.max() <= 1:
-        return None
-    if reps >= most:
-        return Stopped(np.flatnonzero(shortfall > 1), reps, errors.max(initial=0.0))
-    # Errors fall with the root of the draws. Large ones are ill measured, so step towards them.
-    return min(_rounded((reps + 1) * min(1.5 * shortfall.max() ** 2, 30), math.ceil), most)

@@ -5,13 +5,15 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from postsel.regression.sums import dense_sums, dummies, nests
 from postsel.util.arrays import Floats, Ints
+from postsel.util.tasks import ELEMENTWISE
 
 # Up to this many effects beyond the largest set are solved for directly.
 _DIRECT_LIMIT = 3000
+_WIDE, _USUAL_STEPS = 1000, 30
 _RANK_TOLERANCE = 1e-10
 _RESIDUAL_TOLERANCE = 1e-12
 # Leverage takes a number for each row and effect beyond the largest set, a block at a time.
@@ -81,22 +83,40 @@ class EffectSolver:
         """Whether each effect in ``first`` lies within one of the ``units``."""
         return self.first.shape[1] == 0 or nests(self.first.indices, units)
 
+    @property
+    def is_direct(self) -> bool:
+        """Whether ``rest`` is narrow enough to be solved for without iterating."""
+        return self.rest.shape[1] <= _DIRECT_LIMIT
+
+    @property
+    def work(self) -> float:
+        """That of `solve`, for each outcome."""
+        width, crossing = self.rest.shape[1], 2 * ELEMENTWISE * self.overlap.nnz
+        if self.is_direct:
+            return crossing + width**2
+        return _USUAL_STEPS * (crossing + ELEMENTWISE * (self._gram.nnz + 10 * width))
+
     @cached_property
-    def whitener(self) -> Floats | None:
-        """Makes ``rest``, less its projection on ``first``, orthonormal; None if it is too wide."""
+    def _triangle(self) -> tuple[Ints, Floats]:
+        """The rows of the `whitener` that are not zero, in the order that makes them triangular."""
         overlap, width = self.overlap, self.rest.shape[1]
-        if width == 0:
-            return np.empty((0, 0))
-        if width > _DIRECT_LIMIT:
-            return None
         if 20 * overlap.nnz > overlap.shape[0] * width:  # dense products are then quicker
             overlap = overlap.toarray()
         schur = self._gram.toarray() - overlap.T @ overlap
-        if schur.diagonal().max() <= _RANK_TOLERANCE:  # LAPACK takes any positive first pivot
-            return np.empty((width, 0))
+        if schur.diagonal().max(initial=0.0) <= _RANK_TOLERANCE:  # LAPACK takes any first pivot
+            return np.empty(0, np.intp), np.empty((0, 0))
         triangle, order, rank, _ = lapack.dpstrf(schur, tol=_RANK_TOLERANCE)
-        whitener = np.zeros((width, rank))
-        whitener[order[:rank] - 1] = np.triu(lapack.dtrtri(triangle[:rank, :rank])[0])
+        inverse = lapack.dtrtri(triangle[:rank, :rank])[0]
+        return order[:rank].astype(np.intp) - 1, np.asfortranarray(np.triu(inverse))
+
+    @cached_property
+    def whitener(self) -> Floats | None:
+        """Makes ``rest``, less its projection on ``first``, orthonormal; None if it is too wide."""
+        if not self.is_direct:
+            return None
+        rows, triangle = self._triangle
+        whitener = np.zeros((self.rest.shape[1], len(rows)))
+        whitener[rows] = triangle
         return whitener
 
     def solve(
@@ -107,8 +127,8 @@ class EffectSolver:
         The outcomes' ``lengths`` set the precision, unless all are of one order.
         """
         target = on_rest - self.overlap.T @ on_first
-        if self.whitener is not None:
-            rest = self.whitener @ (self.whitener.T @ target)
+        if self.is_direct:
+            rest = self._solve_directly(target)
         else:
             if lengths is None:
                 lengths = np.sqrt(np.sum(on_first**2, axis=0) + np.sum(on_rest**2, axis=0)).max()
@@ -120,7 +140,7 @@ class EffectSolver:
         on_first = self.first.T @ columns
         if self.rest.shape[1] == 0:
             return self.first @ on_first
-        lengths = np.linalg.norm(columns, axis=0) if self.whitener is None else None
+        lengths = None if self.is_direct else np.linalg.norm(columns, axis=0)
         on_first, on_rest = self.solve(on_first, self.rest.T @ columns, lengths)
         fitted = self.first @ on_first
         fitted += self.rest @ on_rest
@@ -146,13 +166,22 @@ class EffectSolver:
     def leverage(self) -> Floats | None:
         """The diagonal of the projection; None if too many effects are crossed."""
         n_rows, width = self.rest.shape
-        if n_rows * width > _MOST_ENTRIES or self.whitener is None:
+        if n_rows * width > _MOST_ENTRIES or not self.is_direct:
             return None
         leverage = self.first.data**2 if self.first.shape[1] else np.zeros(n_rows)
         for start in range(0, n_rows, _BLOCK // width) if width else ():
             basis = self.rest_basis(rows := slice(start, start + _BLOCK // width))
             leverage[rows] += np.einsum("ij,ij->i", basis, basis)
         return leverage
+
+    def _solve_directly(self, target: Floats) -> Floats:
+        (rows, triangle), solution = self._triangle, np.zeros_like(target)
+        if len(rows) < _WIDE or target.ndim == 1:
+            solution[rows] = triangle @ (triangle.T @ target[rows])
+        else:  # half the multiplications, but SciPy's threads first wait for NumPy's
+            half = blas.dtrmm(1.0, triangle, target[rows].T, side=1, overwrite_b=True)
+            solution[rows] = blas.dtrmm(1.0, triangle, half, side=1, trans_a=1, overwrite_b=True).T
+        return solution
 
     def _iterate(self, target: Floats, tolerance: Floats) -> Floats:
         """Conjugate gradients on all columns at once."""

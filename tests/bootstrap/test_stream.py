@@ -13,6 +13,7 @@ from postsel.bootstrap import multiplier
 from postsel.bootstrap.permutation import Permutation
 from postsel.bootstrap.source import DrawSource
 from postsel.bootstrap.weights import WEIGHTS, Multipliers
+from postsel.inference.named import selection_of
 from tests.adapters.catalogue import MODELS
 from tests.stacking.designs import ols, simulate_panel
 
@@ -134,3 +135,34 @@ def test_under_a_cap_on_memory_too_many_draws_get_an_error_with_a_remedy():
     assert "would need 6.40 GB" in refusals[0]
     assert "ran out of memory" in refusals[2]  # the draws themselves fit, but the test does not
     assert small == "9999"
+
+
+@pytest.mark.parametrize("scheme", ["wild", "wild-null"])
+def test_leaving_out_an_effect_changes_no_other_draw(scheme):
+    # The second fit has firms that the first lacks, and they still take their weights.
+    fits = [ols(DATA[DATA.firm >= 5], "y1", "firm"), ols(DATA, "y2", "firm")]
+    source, df = DrawSource(PostSelection(fits, "d")._effects), np.full(2, np.inf)
+    some, whole = (
+        source.draws(scheme, 99, "rademacher", 3, None, df, 0.0, wanted).tvalues
+        for wanted in (np.array([True, False]), None)
+    )
+    np.testing.assert_allclose(some[:, 0], whole[:, 0], rtol=1e-12)
+    assert not some[1:, 1].any() and whole[1:, 1].all()
+
+
+@pytest.mark.parametrize("cluster", ["firm", None])
+def test_imposing_another_null_is_subtracting_it_from_the_outcome(cluster):
+    def tested(model, **options):
+        res = model.fit("rw", bootstrap="wild-null", reps=499, rng=1, **options)
+        return selection_of(res).draws.tvalues, res.summary_frame().adjusted_pvalue
+
+    def model(data):
+        return PostSelection([ols(data, y, cluster) for y in ("y1", "y2")], "d")
+
+    given = model(DATA)
+    at_zero = tested(given)
+    shifted = model(DATA.assign(y1=DATA.y1 - 0.7 * DATA.d, y2=DATA.y2 + 0.2 * DATA.d))
+    for found, expected in zip(tested(given, null=[0.7, -0.2]), tested(shifted), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-10)
+    assert not np.allclose(at_zero[0][1:], tested(shifted)[0][1:])
+    np.testing.assert_array_equal(tested(given)[0], at_zero[0])

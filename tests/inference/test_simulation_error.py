@@ -1,6 +1,7 @@
 """The simulation error against the spread over seeds, and the draws that reps="auto" takes."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ import pytest
 import statsmodels.api as sm
 
 from postsel import PostSelection, PostSelectionWarning
+from postsel.bootstrap.stream import DrawStream
+from postsel.errors import Argument
 from postsel.inference import simulation
 from tests.families import equicorrelation
 
@@ -82,11 +85,43 @@ def test_auto_extends_one_stream_until_other_seeds_agree():
     assert np.std(lower) < 1.5 * 0.01 * 3
 
 
-def test_auto_warns_at_its_cap(monkeypatch):
-    monkeypatch.setattr(simulation, "_MOST_REPS", 19_999)
-    with pytest.warns(PostSelectionWarning, match="cap of 19,999 draws.*too close to the level"):
+def test_auto_spends_more_to_settle_significance_and_warns_once_if_it_cannot(monkeypatch):
+    monkeypatch.setattr(simulation, "_FOR_DIGITS", 0)
+    monkeypatch.setattr(simulation, "_FOR_SIGNIFICANCE", 1e8)
+    with pytest.warns(PostSelectionWarning, match="too close to the level for 19,999") as caught:
         res = model(1.96).fit("rw", reps="auto", rng=0)
-    assert res.settings.reps == 19_999
+    assert res.settings.reps == 19_999 and len(caught) == 1
+
+
+def test_auto_is_quiet_at_its_budget_unless_the_error_matters(monkeypatch):
+    monkeypatch.setattr(simulation, "_FOR_DIGITS", 0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", PostSelectionWarning)
+        res = model(2.9, 0.5).fit("rw", condition="individual", reps="auto", rng=0)
+    assert res.settings.reps == 9999
+    assert 0.01 < res.simulation_error().loc[0, "estimate":"upper"].max() / 3 < 0.1
+
+    near = partial(model(2.3, 0.5).fit, "rw", condition="individual", rng=0)
+    with pytest.warns(PostSelectionWarning, match="stopped at 9,999 draws.*use reps=") as caught:
+        near(reps="auto")
+    (advice,) = (piece for piece in caught[0].message.args[0].pieces[1:] if type(piece) is Argument)
+    res = near(reps=advice.value)
+    figures = np.r_[res.params[0], res.conf_int().loc[0]]
+    allowed = 0.05 * np.maximum(np.abs(figures - 3 * 2.3), 2 * 3)
+    assert np.all(res.simulation_error().loc[0, "estimate":"upper"] < 1.3 * allowed)
+
+
+def test_auto_takes_at_most_three_rounds_and_fewer_draws_of_a_larger_job(monkeypatch):
+    monkeypatch.setattr(simulation, "_FOR_DIGITS", 1e9)
+    rounds, first = [], DrawStream.first
+    monkeypatch.setattr(DrawStream, "first", lambda *a: rounds.append(a[1]) or first(*a))
+    taken = []
+    for nulls in (1, 7):
+        rounds.clear()
+        res = model(3.0, *[0.0] * nulls).fit("rw", reps="auto", rng=0)
+        assert 2 <= len(rounds) <= 3 and rounds[-1] == res.settings.reps
+        taken.append(res.settings.reps)
+    assert taken[1] < taken[0]
 
 
 def test_the_student_pivots_error_is_the_spread_over_seeds():

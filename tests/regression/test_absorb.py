@@ -23,9 +23,12 @@ def drawn(seed):
     return rng, Absorbed(factors, rng.lognormal(0, seed % 3, 90))
 
 
-@pytest.mark.parametrize("limit", [3000, 0], ids=["direct", "iterative"])
+@pytest.mark.parametrize(
+    ("limit", "wide"), [(3000, 1000), (3000, 1), (0, 1)], ids=["direct", "triangular", "iterative"]
+)
 @pytest.mark.parametrize("seed", range(12))
-def test_residuals_are_those_from_dummies(seed, limit, monkeypatch):
+def test_residuals_are_those_from_dummies(seed, limit, wide, monkeypatch):
+    monkeypatch.setattr(absorb, "_WIDE", wide)
     monkeypatch.setattr(absorb, "_DIRECT_LIMIT", limit)
     rng, absorbed = drawn(seed)
     columns, sizes, dummies = rng.normal(size=(90, 3)), np.array([1e-9, 1, 1e9]), literal(absorbed)

@@ -152,7 +152,7 @@ def test_noise_is_noted_where_seeds_disagree_and_only_there(build):
     table = build(fitted(2.9))
     stated = re.search(r"for a are simulation noise \(error ([\d.]+)\)", notes_of(table))
     assert spread / 2 < float(stated[1]) < 2 * spread
-    assert 'reps="auto"' in screen(table)
+    assert "larger number as reps" in screen(table)
     assert "noise" not in screen(build(fitted(2.9), digits=0))
     assert "noise" not in screen(build(fitted(9.0)))
 

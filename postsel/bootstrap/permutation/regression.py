@@ -13,6 +13,7 @@ from postsel.bootstrap.permutation.projection import Projection
 from postsel.regression.absorb import Absorbed
 from postsel.regression.least_squares import inflation
 from postsel.util.arrays import Floats, Ints
+from postsel.util.tasks import ELEMENTWISE
 
 _COLLINEAR = 1e-10
 _CELLS_AT_ONCE = 2**17
@@ -81,6 +82,9 @@ class Refitter:
         self._leverage, self._squares = np.sum(rows.basis**2, axis=0), rows.outcomes**2
         robust = self._covariance_type.kind == "robust"
         self._multiplied_out = robust and len(sources) == 1 and len(designs) > 1 and not linked
+        per_outcome = 3 if self._multiplied_out else 3 * ELEMENTWISE
+        per_row = 7 * ELEMENTWISE + 2 * len(self._projection.basis) + per_outcome * len(designs)
+        self.work = len(rows.units) * len(sources) * per_row
 
     def refit(self, doses: Floats) -> Refit:
         """The regression on ``doses``, whose axes are assigned variable, draw and unit."""

@@ -46,6 +46,7 @@ class Statistics:
             )
         warn_of_unequal_strata(projections, experiment)
         self._size = effects.n_tested
+        self.work = sum(refitter.work for refitter, _ in self._parts)
 
     def tvalues(self, arms: Ints) -> Floats:
         """A row for each assignment; NaN where an effect cannot be estimated."""

@@ -22,6 +22,8 @@ _MOST_TASKS = 32
 # Wide enough for a library's iterative demeaning, and for single precision.
 _AS_REPORTED = 1e-3
 _TIED = 1e-9
+# The work of reassigning one unit.
+_SHUFFLE = 200
 
 
 class PermutationStream(DrawStream):
@@ -52,7 +54,8 @@ class PermutationStream(DrawStream):
             strata=int(experiment.strata.max()) + 1,
             enumerated=bool(assignments.enumerated),
         )
-        super().__init__(facts, assignments.block_size, self._observed)
+        work = _SHUFFLE * layout.n_units + self._statistics.work
+        super().__init__(facts, assignments.block_size, work, self._observed)
 
     def _batches(self, numbers: range, n_jobs: int | None) -> Iterator[Floats]:
         tasks = np.array_split(np.array(numbers), min(len(numbers), _MOST_TASKS))

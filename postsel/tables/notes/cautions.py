@@ -93,9 +93,7 @@ def simulation_noise(subject: Subject) -> Remark:
         return phrase(f"{part} for ", which, f" are simulation noise (error {size}).")
 
     notes = subject.by_result(sentence)
-    more = Message(
-        Argument("reps", "auto", python='reps="auto"'), ", or more reps, steadies the digits; "
-    )
+    more = Message("A larger number as ", Argument("reps"), " steadies the digits; ")
     return Remark(notes, Message(more, SIMULATION_ERROR, " has their errors.") if notes else "")
 
 
