@@ -1,4 +1,4 @@
-"""The manual's commands print what it shows, and its R examples give the right figures."""
+"""The manual describes every key and flag, and its R examples give the right figures."""
 
 import os
 import re
@@ -11,33 +11,35 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from postsel.analysis.keys import ANYWHERE, OPTIONS, TEST, TOP
 from postsel.cli.arguments import parse
-from tests.cli.pages import EXAMPLE, arguments, refreshed
+from tests.manual.pages import commands
 
 ROOT = Path(__file__).parents[2]
-COMMAND, STATA = ROOT / "docs" / "command.md", ROOT / "docs" / "stata.md"
+PLANS, STATA = ROOT / "docs" / "plans.md", ROOT / "docs" / "stata.md"
 
 
-def test_the_printed_output(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text = COMMAND.read_text(encoding="utf-8")
-    assert EXAMPLE.search(text)
-    assert refreshed(COMMAND) == text
+def test_every_key_is_listed_with_the_places_where_it_may_stand():
+    keys = PLANS.read_text(encoding="utf-8").split("\n## Keys\n")[1].split("\n## ")[0]
+    listed = {}
+    for table, places in zip(keys.split("\n### ")[1:], (ANYWHERE, TEST, None, TOP), strict=True):
+        for names, second in re.findall(r"^\| (`.*?) \| (.*?) \|", table, re.M):
+            listed |= dict.fromkeys(re.findall(r"\w+", names), places or tuple(second.split(", ")))
+    assert listed == {key.name: key.levels for key in OPTIONS.values() if key.levels}
 
 
-def test_every_command_parses_and_every_flag_is_documented(capsys):
-    pages = COMMAND.read_text(encoding="utf-8") + STATA.read_text(encoding="utf-8")
-    pages = re.sub(r"(\\|///)\n", " ", pages)
-    commands = re.findall(r"^(?:shell )?(postsel (?:run|estimates) .*?)(?: 2>.*)?$", pages, re.M)
-    assert len(commands) > 5
-    for command in commands:
-        parse(arguments(command))
-    for name in ("run", "estimates"):
-        with pytest.raises(SystemExit):
-            parse([name, "--help"])
-        flags = re.findall(r"^  (?:-o FILE, |-o, )?(--[\w-]+)", capsys.readouterr().out, re.M)
-        assert len(flags) > 30
-        assert [flag for flag in flags if not re.search(rf"{flag}[ `]", pages)] == []
+def test_every_flag_that_is_no_key_is_described():
+    manual = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
+    flags = [f"--{key.name}".replace("_", "-") for key in OPTIONS.values() if not key.levels]
+    assert len(flags) > 10
+    assert [flag for flag in flags if not re.search(rf"{flag}[ `]", manual)] == []
+
+
+def test_the_commands_in_the_do_files_parse():
+    found = commands(STATA.read_text(encoding="utf-8"))
+    assert len(found) == 2
+    for arguments in found:
+        parse(arguments)
 
 
 def test_the_r_examples(trial, figures, tmp_path):

@@ -1,4 +1,4 @@
-"""Run every Python example of the README, the manual and the docstrings."""
+"""Run every example of the README, the manual and the docstrings."""
 
 import doctest
 import importlib.util
@@ -12,7 +12,7 @@ import postsel
 from tests.manual.pages import EXAMPLE, refreshed
 
 ROOT = Path(__file__).parents[2]
-EXTRAS = ("matplotlib", "pyfixest", "maketables", "joblib", "distributed")
+EXTRAS = ("matplotlib", "pyfixest", "csdid", "rdrobust", "joblib")
 
 
 PAGES = [
@@ -28,6 +28,8 @@ def test_page(page, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8")
     if "randhie" in text:
         pytest.importorskip("statsmodels", minversion="0.15")
+    if "--plot " in text:
+        pytest.importorskip("matplotlib")
     try:
         assert refreshed(page) == text
     except ImportError as error:

@@ -18,10 +18,11 @@ DOCS = Path(__file__).resolve().parents[2] / "docs"
 # Each image, with the page and the file that it shows.
 IMAGES = {
     "table.png": ("tutorial.md", "main.tex"),
-    "event_study.png": ("pretests.md", "event.pdf"),
-    "effects.png": ("plots.md", "effects.pdf"),
-    "density.png": ("plots.md", "density.pdf"),
-    "corrections.png": ("plots.md", "corrections.pdf"),
+    "event_study.png": ("event-study.md", "event.pdf"),
+    "effects.png": ("tables.md", "effects.pdf"),
+    "density.png": ("intervals.md", "density.pdf"),
+    "corrections.png": ("tables.md", "corrections.pdf"),
+    "power.png": ("power.md", "power.pdf"),
 }
 
 

@@ -14,11 +14,11 @@ def examples(page):
 @pytest.mark.parametrize("name", IMAGES)
 def test_an_image_is_of_a_file_that_its_page_saves(name):
     page, saved = IMAGES[name]
-    assert any(f'"{saved}"' in code for code, _ in examples(page))
+    assert any(saved in code for _, code, _ in examples(page))
     assert (DOCS / "images" / name).is_file()
 
 
 def test_the_typeset_table_has_the_figures_that_the_tutorial_prints():
-    printed = next(output for _, output in examples("tutorial.md") if "Corrected" in output)
+    printed = next(output for *_, output in examples("tutorial.md") if "Corrected" in output)
     with Image.open(DOCS / "images" / "table.png") as image:
         assert image.info["Figures"] == decimals(printed)

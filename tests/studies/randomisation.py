@@ -1,6 +1,6 @@
 """Family-wise error and conditional coverage after randomisation inference, in simulated trials.
 
-Run ``python -m tests.studies.randomisation``; docs/randomisation.md holds the figures.
+Run ``python -m tests.studies.randomisation``; docs/bootstrap.md holds the figures.
 """
 
 import warnings
