@@ -82,7 +82,10 @@ def prepare(plan: Plan, frame: pd.DataFrame | None = None) -> Job:
     is_plan = bool(plan.written or plan.tables("family") or plan.specification)
     subgroup = ["subgroup"] if any(entry.by for entry in entries) else []
     headings = ["family", "outcome", "specification"] if is_plan else ["outcome"]
-    ordered = {effects.positions[e]: e for e in (effects.nested() if is_plan else effects)}
+    tested = list(filter(effects.is_tested, effects.nested()))
+    order = [
+        effects.positions[e] for e in (effects.nested() if is_plan else tested + effects.targets)
+    ]
     return Job(
         model,
         [*headings, *subgroup, "treatment"],
@@ -91,7 +94,7 @@ def prepare(plan: Plan, frame: pd.DataFrame | None = None) -> Job:
         clustered=bool(cluster),
         permutation=permutation(plan, regressions),
         places=[effect.place for effect in effects],
-        order=list(ordered) if is_plan else (),
-        settings={i: e.settings for i, e in ordered.items() if effects.is_tested(e)},
-        families={e.family: e.settings for e in effects.tested if e.family},
+        order=order if is_plan or order != sorted(order) else (),
+        settings={effects.positions[effect]: effect.settings for effect in tested},
+        families={effect.family: effect.settings for effect in effects.tested},
     )

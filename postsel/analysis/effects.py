@@ -118,7 +118,9 @@ class _Sums:
             raise self.settings.error(self.key, problem, " Make it a target.")
         family = first.place.family if is_one_family else ""
         place = Place(family, "", first.place.specification, treatment=title)
-        return Effect(place, first.entry.settings, _weights(found), terms=terms)
+        is_own = all(column.entry is first.entry for column, _, _ in found)
+        settings = first.entry.settings if is_own else first.entry.shared
+        return Effect(place, settings, _weights(found), terms=terms)
 
     def _across_subgroups(self, title: str, terms: Mapping[str, float]) -> Iterator[Effect]:
         """One for each outcome and, unless the terms name theirs, each treatment."""

@@ -18,18 +18,37 @@ UNITS = {
 _DECLARE = Message("State the control group, as in ", Key("control", "offered == 0"), ".")
 
 
+def _require_untreated(entry: Entry, regressors: Regressors, name: str, rows: Mask) -> None:
+    """A bare name whose rows mix the arms was meant for the key that has one more letter."""
+    for variable in regressors.assigned:
+        known = rows & regressors.rows & ~regressors.data.missing(variable)
+        if len(np.unique(regressors.data.values(variable)[known])) > 1:
+            raise entry.settings.error(
+                "control",
+                f" states the control group, but {variable.name} varies where {name} is true. For "
+                "a regressor use ",
+                Key("controls", name),
+                "; if that group is meant, write ",
+                Key("control", f"{name} == 1"),
+                ".",
+            )
+
+
 def declared_group(entry: Entry, regressors: Regressors) -> Mask | None:
     """The rows that the plan calls the control group, or that the data do if they are no base."""
     data = regressors.data
     if entry.control is not None:
         with entry.settings.blame("control"):
-            return data.truth(entry.control).to_numpy(bool, na_value=False)
+            rows = data.truth(entry.control).to_numpy(bool, na_value=False)
+        if (name := entry.control.text.strip()) in entry.control.names:
+            _require_untreated(entry, regressors, name, rows)
+        return rows
     for variable in (v for v in regressors.assigned if v.is_factor):
         labels, base = data.value_labels(variable.name), regressors.base(variable)
         names = {k: str(labels.get(k, k)) for k in data.levels(variable, regressors.rows)}
         called = [level for level, name in names.items() if CONTROL_LEVEL.fullmatch(name)]
         if called and base not in called:
-            level = f"({called[0]})" if isinstance(called[0], str) else called[0]
+            level = called[0] if str(called[0]).isdecimal() else f"({called[0]})"
             key = "instruments" if entry.formula.instruments else "treatment"
             warn(
                 f"The base level of {variable.name} is {names[base]!r}, so the effects are "

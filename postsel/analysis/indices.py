@@ -34,15 +34,18 @@ def standardised(name: str, values: Floats, control: Mask, weights: Floats) -> F
 
 
 def inverse_covariance(
-    names: Sequence[str], scores: Sequence[Floats], control: Mask, weights: Floats
+    names: Sequence[str], scores: Sequence[Floats], rows: Mask, weights: Floats
 ) -> Floats:
-    """Anderson's (2008) weights: the row sums of the inverse covariance in the control group."""
-    own = [column[control] for column in scores]
-    covariance = np.array([[_covariance(a, b, weights[control]) for a in own] for b in own])
+    """Anderson's (2008) weights: the row sums of the inverse covariance in the ``rows``.
+
+    Those are of all arms, as in Stata's swindex; only the scores rest on the control group.
+    """
+    own = [column[rows] for column in scores]
+    covariance = np.array([[_covariance(a, b, weights[rows]) for a in own] for b in own])
     if np.isnan(covariance).any() or linalg.eigvalsh(covariance)[0] < _SINGULAR:
         raise UsageError(
-            f"The covariance of {listing(names)} in the control group has no inverse: some "
-            "determine another, or are seldom observed together. Leave one out, or weight equally."
+            f"The covariance of {listing(names)} has no inverse: some determine another, or "
+            "are seldom observed together. Leave one out, or weight equally."
         )
     return linalg.solve(covariance, np.ones(len(own)), assume_a="pos")
 

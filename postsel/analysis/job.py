@@ -31,7 +31,7 @@ class Job:
     settings : mapping
         What is in force for each tested effect, by its position and in the order of the frame.
     families : mapping
-        What is in force for each family, if the plan has them.
+        What is in force for each family. The only one may have the empty name.
     """
 
     model: PostSelection

@@ -87,6 +87,11 @@ def _auto(value: object) -> str:
     return "auto"
 
 
+def _words(value: object) -> list[str]:
+    """Empty text is the empty list, which switches an inherited key off."""
+    return [] if isinstance(value, str) and not value else _several(_text)(value)
+
+
 def _pairs(table: Mapping[Any, Any], prefix: str = "") -> list[tuple[str, str]]:
     """TOML reads the name in ``2.arm = "Cash"`` as a table in a table."""
     pairs: list[tuple[str, str]] = []
@@ -101,10 +106,11 @@ _number, _count = _typed(numbers.Real, float), _typed(numbers.Integral, int)
 _path = _typed(str | os.PathLike, Path)
 
 TEXT = Kind("text in quotes", _text)
+CONDITIONS = TEXT._replace(words="each")
 NUMBER = Kind("a number", _number, parse=_as_number)
 COUNT = Kind("a whole number", _count, parse=_as_number)
 SWITCH = Kind("true or false", _switch, "none")
-WORDS = Kind('text in quotes, or a list such as ["a", "b"]', _several(_text), "many")
+WORDS = Kind('text in quotes, or a list such as ["a", "b"]', _words, "many")
 SUMS = WORDS._replace(words="each")
 NUMBERS = Kind("a number, or a list of them", _several(_number), "many", _as_number)
 FILES = Kind("the name of a file, or a list of them", _several(_path), "each")
@@ -117,7 +123,9 @@ FAMILIES = Kind(
     "list",
 )
 LABELS = Kind(
-    'a table such as { y1 = "Test score" }', _either(_typed(Mapping, _pairs), WORDS.read), "many"
+    'only text, as in y1 = "Test score" (other keys go above [labels])',
+    _either(_typed(Mapping, _pairs), WORDS.read),
+    "many",
 )
 REPS = Kind("auto or a number of draws", _either(_count, _auto), parse=_as_number)
 UNIT = Kind("the name of a unit, or a number", _either(_number, _text), parse=_as_number)
@@ -222,7 +230,8 @@ _ALL = [
         Option("cluster", WORDS, "one or two variables (default: robust errors)", "NAME", []),
         Option("weights", TEXT, "sampling or analytic weights", "NAME"),
         Option("instruments", WORDS, "for two-stage least squares on the treatments", "NAME", []),
-        Option("if", TEXT, 'the rows to use, such as "eligible == 1 & age < 65"', "CONDITION"),
+        Option("if", CONDITIONS, 'the rows to use, such as "eligible == 1 & age < 65"',
+               "CONDITION"),
         Option("by", WORDS, "fit each outcome in each subgroup of these variables", "NAME", []),
         Option("control", TEXT, 'the control group, such as "offered == 0"', "CONDITION"),
         Option("scale", UNIT, "divide effects by the outcome's control-sd, sd or control-mean, "

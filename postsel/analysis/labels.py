@@ -1,10 +1,11 @@
 """Words for a plan's names: its own labels, and then those of the data file."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 from postsel.analysis.effects import Effect
+from postsel.analysis.keys import OPTIONS
 from postsel.analysis.plan import Plan
 from postsel.analysis.regressions import Column
 from postsel.analysis.regressors import Regressor, Regressors
@@ -76,11 +77,19 @@ class Labels:
         idle = [key for key in map(str, self.typed) if matching(key, others)]
         return {name: name for name in [*data.used, *idle]}
 
+    def _refuse_keys(self, names: Collection[str]) -> None:
+        """TOML makes a label of every line below [labels], and a column may be called cluster."""
+        for key in map(str, self.typed):
+            if self.plan.files and key in OPTIONS and key not in names:
+                problem = f" has {key}, which the plan does not use. If it is the key of that name,"
+                raise self.plan.error("labels", problem, " move it above [labels].")
+
     def titles(self, columns: Sequence[Column], effects: Iterable[Effect]) -> dict[Hashable, str]:
         """Words for outcomes, treatments, subgroups and untitled differences."""
         data, entries = self.data, [column.entry for column in columns]
         plain = [entry.place.outcome for entry in entries if entry.outcome.kind == "column"]
         titles = self._columns() | {entry.place.outcome: entry.place.outcome for entry in entries}
+        self._refuse_keys({*data.used, *(part for entry in entries for part in entry.place)})
         titles |= distinct({name: data.title(name) for name in plain})
         titles |= {e.place.outcome: e.settings.title for e in entries if e.settings.title}
         for regressors, by in dict.fromkeys((c.regressors, c.entry.by) for c in columns):

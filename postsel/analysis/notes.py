@@ -51,10 +51,10 @@ def _facts(column: Column, labels: Labels, several: bool) -> dict[str, str]:
         if term not in own
     ]
     controls += [re.sub(r"\{(outcome|stem)\}", "(outcome)", word) for word in templates]
-    omitted = (v for term in formula.treatments for v in regressors.with_bases(term))
+    omitted = (base for term in formula.treatments for base in regressors.bases(term))
     bases = [
-        labels.level(variable, regressors.base(variable), brief=True)
-        for variable in dict.fromkeys(omitted)
+        labels.level(variable, level, brief=True)
+        for variable, level in dict.fromkeys(omitted)
         if not regressors.is_interacted_dummy(variable)
     ]
     unit = settings.scale
@@ -124,6 +124,8 @@ def _summaries(entries: Iterable[Entry], titles: Mapping[Hashable, str]) -> list
             turned = sum(sign < 0 for sign in signs.values())
             listed = f"{len(signs)} outcomes{f', {turned} of them reversed' if turned else ''}"
         how = _SUMMARIES[entry.settings.weighting if kind == "index" else kind]
+        if entry.by:
+            how += " That is each subgroup's own." if entry.parts else " That pools the subgroups."
         made.setdefault(how, {})[f"{titles[entry.place.outcome]}: {listed}."] = None
     return [" ".join([how, *own]) for how, own in made.items()]
 

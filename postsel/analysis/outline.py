@@ -9,7 +9,7 @@ from typing import NamedTuple
 from postsel.analysis.plan import Plan, Setting
 from postsel.analysis.regressors import Formula
 from postsel.analysis.variables import Columns, Term, Variable
-from postsel.errors import Key, UsageError
+from postsel.errors import Key, UsageError, listing, warn
 from postsel.tables.presentation import Place
 from postsel.util.conditions import Condition
 
@@ -29,10 +29,12 @@ class Entry:
     """An outcome in a specification. It gives a regression for each subgroup.
 
     A mean effect has no regression of its own, but an entry for each component in ``parts``.
+    ``shared`` are its settings without those of the outcome's own table.
     """
 
     place: Place
     settings: Plan
+    shared: Plan
     outcome: Outcome
     formula: Formula
     conditions: tuple[Condition, ...]
@@ -84,6 +86,8 @@ def _composite(data: Columns, table: Plan, taken: Collection[str]) -> Outcome:
                 if variable in components:
                     raise UsageError(f"{variable.name} is listed twice. Keep one.")
                 components[variable] = -1.0 if reverse else 1.0
+    if table.mean_effect and len(components) == 1:
+        raise table.error(kind, " averages several outcomes. Make this one an ", Key("index"), ".")
     return Outcome(table.name[0], kind, components)
 
 
@@ -114,7 +118,10 @@ def _outcomes(data: Columns, family: Plan, others: Sequence[Plan]) -> list[tuple
     # "y*" is not meant to take in y1_base, nor an outcome that has a table of its own.
     own = [word for settings in everywhere for word in settings.controls if is_own(word)]
     baselines = {filled(word, outcome.name) for word in own for outcome, _ in found}
-    passed_over = baselines | {name for table in family.tables("outcomes") for name in table.name}
+    tabled = {
+        o.name for o, table in found if table.where and o.kind == "column" and o.name in table.name
+    }
+    passed_over = baselines | tabled
     kept: dict[object, tuple[Outcome, Plan]] = {}
     for outcome, table in found:
         if outcome.name not in passed_over or outcome.name in table.name:
@@ -122,11 +129,18 @@ def _outcomes(data: Columns, family: Plan, others: Sequence[Plan]) -> list[tuple
     return list(kept.values())
 
 
+@dataclass(frozen=True)
 class _Reader:
-    """The variables of one outcome's regression."""
+    """The variables of one outcome's regression.
 
-    def __init__(self, data: Columns, settings: Plan, outcome: Outcome) -> None:
-        self.data, self.settings, self.outcome = data, settings, outcome
+    ``beside`` names the outcomes of its family, and ``elsewhere`` those that only others have.
+    """
+
+    data: Columns
+    settings: Plan
+    outcome: Outcome
+    beside: Collection[str]
+    elsewhere: Collection[str]
 
     def words(self, key: str) -> Iterator[str]:
         value = getattr(self.settings, key) or []
@@ -156,7 +170,21 @@ class _Reader:
         with self.settings.blame(key, setting):
             return self.data.condition(filled(setting.value, self.outcome.name))
 
-    def formula(self, outcomes: Collection[str]) -> Formula:
+    def controls(self, taken: Collection[str]) -> list[Term]:
+        """Another family's outcomes may be this one's controls, as in a test of balance."""
+        terms = [term for term, _ in self.terms("controls", {*taken, *self.beside})]
+        written = {name for word in self.words("controls") for name in re.split(r"[#.,\s]", word)}
+        caught = [v.name for term in terms for v in term if v.name in self.elsewhere]
+        if caught := [name for name in caught if name.isidentifier() and name not in written]:
+            warn(
+                "A wildcard or range in ",
+                Key("controls"),
+                f" takes in {listing(dict.fromkeys(caught))}, which another family has among its "
+                "outcomes. List the controls by name.",
+            )
+        return terms
+
+    def formula(self) -> Formula:
         settings = self.settings
         if not (written := self.terms("treatment")):
             raise settings.error("treatment", " is required: name the tested regressors.")
@@ -166,8 +194,7 @@ class _Reader:
         with settings.blame("weights"):
             weights = self.data.numeric(self.words("weights"))
         taken |= {v.name for term in instruments for v in term} | {v.name for v in weights}
-        controls = [term for term, _ in self.terms("controls", {*taken, *outcomes})]
-        controls += [term for term, tested in written if not tested]
+        controls = self.controls(taken) + [term for term, tested in written if not tested]
         formula = Formula(
             tuple(dict.fromkeys(treatments)),
             tuple(dict.fromkeys(controls)),
@@ -189,19 +216,20 @@ class _Reader:
                 raise settings.error(key, problem)
         return formula
 
-    def entry(self, place: Place, outcomes: Collection[str]) -> Entry:
-        data, settings, outcome = self.data, self.settings, self.outcome
+    def entry(self, place: Place, shared: Plan) -> Entry:
+        settings, outcome = self.settings, self.outcome
         if outcome.kind == "mean_effect":
             parts = [
-                _Reader(data, settings, Outcome(v.name, "column", {v: 1.0})).entry(place, outcomes)
+                replace(self, outcome=Outcome(v.name, "column", {v: 1.0})).entry(place, shared)
                 for v in outcome.components
             ]
             return replace(parts[0], outcome=outcome, parts=tuple(parts))
         return Entry(
             place,
             settings,
+            shared,
             outcome,
-            self.formula(outcomes),
+            self.formula(),
             tuple(self.condition("if", setting) for setting in settings.conditions),
             self.condition("control", settings.setting("control")) if settings.control else None,
             self.factors("by"),
@@ -216,7 +244,11 @@ def outline(plan: Plan, data: Columns) -> list[Entry]:
         for title, family in families.items()
         for found in _outcomes(data, plan.inside(family), list(specifications.values()))
     ]
-    columns = {variable.name for _, _, outcome, _ in listed for variable in outcome.components}
+    columns: dict[str, set[str]] = {title: set() for title in families}
+    for title, _, outcome, _ in listed:
+        columns[title] |= {variable.name for variable in outcome.components}
+    every = set().union(*columns.values())
+    others = {title: every - own for title, own in columns.items()}
     # A column that stands under several titles is known by them.
     titles = Counter(name for name, _ in {(o.name, table.title) for _, _, o, table in listed})
     entries: dict[Place, Entry] = {}
@@ -227,7 +259,8 @@ def outline(plan: Plan, data: Columns) -> list[Entry]:
             place = Place(family_title, name, title, panel=settings.panel)
             if (key := place._replace(panel="")) in entries:
                 raise table.error("name", f" {name!r} is twice in one family. Give each a title.")
-            entries[key] = _Reader(data, settings, outcome).entry(place, columns)
+            reader = _Reader(data, settings, outcome, columns[family_title], others[family_title])
+            entries[key] = reader.entry(place, plan.inside(family, specification))
     _check_clusters(list(entries.values()))
     return list(entries.values())
 

@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -143,10 +144,18 @@ def _value(option: Option, given: object, where: str, folder: Path) -> Any:
     if option.choices and value not in option.choices:
         raise _mistake(where, key, f" cannot be {value!r}. {suggest(value, option.choices)}")
     if option.kind is FILES:
-        return [folder / os.path.expanduser(path) for path in value]
+        return [_located(key, str(path), where, folder) for path in value]
     if option.kind is DATA and not value.startswith("example:"):
-        return str(folder / os.path.expanduser(value))
+        return str(_located(key, value, where, folder))
     return value
+
+
+def _located(key: Key, path: str, where: str, folder: Path) -> Path:
+    """A plan that was written on Windows names the same files elsewhere."""
+    if where and re.search(r"[\0-\x1f]", path):
+        problem = f" is {path!r}: in double quotes, \\ begins an escape. Write / between folders."
+        raise _mistake(where, key, problem)
+    return folder / os.path.expanduser(path.replace("\\", "/") if where else path)
 
 
 def _read(given: Mapping[Any, Any], level: str, where: str, folder: Path, command: str) -> Plan:
@@ -156,7 +165,13 @@ def _read(given: Mapping[Any, Any], level: str, where: str, folder: Path, comman
         option = _option("if" if key == "if_" else key, level, where, command)
         if raw is None:
             continue
+        if option.name in settings:
+            raise _mistake(where, Key(option.name), " is given twice. Join the two with &.")
         value = _value(option, raw, where, folder)
+        if option.name == "if" and level != "top" and not value:
+            problem = " cannot be switched off, since all conditions apply together. Leave it out, "
+            advice = "and move any outer condition to the families or outcomes that it is for."
+            raise _mistake(where, Key("if"), problem, advice)
         if key in ("family", "specification", "outcomes"):
             inner = key.removesuffix("s")
             value = [

@@ -30,6 +30,9 @@ def _assigned(plan: Plan, regression: Regression, columns: Sequence[Regressor]) 
 def _moved(plan: Plan, regression: Regression) -> list[str]:
     """The regressors that change with the assignment, interactions among the controls too."""
     regressors, rows, fit = regression.sample.regressors, regression.sample.rows, regression.fit
+    if regressors.instruments:
+        advice = ". Test the reduced form, with the instruments as treatments, or bootstrap."
+        raise plan.error("permute", " does not apply with ", Key("instruments"), advice)
     columns = [*regressors.treatments, *regressors.controls(rows)]
     columns = [column for column in columns if column.name in fit.coefficients]
     assigned = _assigned(plan, regression, columns)

@@ -106,6 +106,9 @@ class Labeller:
 def _index(entry: Entry, samples: Samples, declared: Mask | None) -> Floats:
     data, regressors, name = samples.data, samples.regressors(entry), entry.outcome.name
     weights = weights_of(data, entry.formula)
+    rows = regressors.rows & (weights > 0)
+    for variable in regressors.assigned:
+        rows &= ~data.missing(variable)
     control = regressors.unassigned() if declared is None else declared
     control = control & regressors.rows & (weights > 0)
     names = [variable.name for variable in entry.outcome.components]
@@ -118,7 +121,7 @@ def _index(entry: Entry, samples: Samples, declared: Mask | None) -> Floats:
         ]
         shares = np.ones(len(scores))
         if entry.settings.weighting == "inverse-covariance":
-            shares = indices.inverse_covariance(names, scores, control, weights)
+            shares = indices.inverse_covariance(names, scores, rows | control, weights)
     return indices.average(name, names, scores, shares)
 
 
@@ -200,6 +203,17 @@ def _check_scale(entry: Entry) -> None:
         raise entry.settings.error("scale", f" must be a positive, finite number, not {unit:g}.")
 
 
+def _require_alike(entry: Entry, parts: Sequence[Sequence[_Task]]) -> None:
+    """A mean effect averages like with like."""
+
+    def compared(task: _Task) -> Hashable:
+        return task.place.subgroup, *task.selected.sample.regressors.treatments
+
+    if len({tuple(map(compared, tasks)) for tasks in parts}) > 1:
+        problem = " needs the same treatments and subgroups for each of its outcomes. Use an "
+        raise entry.settings.error("mean_effect", problem, Key("index"), ".")
+
+
 def _share(entry: Entry, regression: Regression, title: str) -> float:
     """What turns a regression's effects, in its own unit, into those in control deviations."""
     sample, fit, control = regression.sample, regression.fit, regression.control
@@ -272,6 +286,8 @@ def fit_all(entries: Sequence[Entry], data: Columns) -> list[Column]:
         return _tasks(entry, samples, declared[key])
 
     planned = {entry: list(map(tasks_of, entry.parts or [entry])) for entry in entries}
+    for entry in entries:
+        _require_alike(entry, planned[entry])
     tasks = [task for entry in entries if not entry.parts for task in planned[entry][0]]
     # A mean effect uses the plan's own regressions where it has them, and otherwise adds some.
     homes = {t.identity: t for t in reversed(tasks) if t.entry.outcome.kind == "column"}

@@ -107,17 +107,25 @@ class Regressors:
             if v.is_factor and self._signature([w for w in term if w != v]) in present
         ]
 
+    def _cells(self, factors: Sequence[Variable], rows: Mask) -> list[dict[str, Any]]:
+        crossed = Variable(tuple(variable.name for variable in factors), True)
+        return [self.data.parts(crossed, level) for level in self.data.levels(crossed, rows)]
+
+    def _base_cell(self, term: Term, cells: Sequence[dict[str, Any]]) -> dict[str, Any]:
+        """That with each factor at its base or, if it has no rows, the first."""
+        base = {variable.name: self.base(variable) for variable in term}
+        return base if base in cells or not cells else cells[0]
+
     def _columns(self, term: Term, beside: Sequence[Term], rows: Mask) -> list[Regressor]:
         factors = [variable for variable in term if variable.is_factor]
         if not factors:
             return [Regressor(term, (None,) * len(term))]
-        crossed = Variable(tuple(variable.name for variable in factors), True)
-        cells = [self.data.parts(crossed, level) for level in self.data.levels(crossed, rows)]
+        cells = self._cells(factors, rows)
         bases = {v.name: self.base(v) for v in self._contrasted(term, beside)}
         if len(factors) == len(term) and (len(term) == 1 or not bases):
             # The cells add up to the constant, so one of them goes.
-            base = {v.name: self.base(v) for v in factors}
-            cells = [cell for cell in cells if cell != base] if base in cells else cells[1:]
+            base = self._base_cell(term, cells)
+            cells = [cell for cell in cells if cell != base]
         else:
             cells = [cell for cell in cells if all(cell[n] != k for n, k in bases.items())]
         return [
@@ -148,10 +156,13 @@ class Regressors:
         """Whether a term's cells are arms, each compared with the one at the base."""
         return all(v.is_factor for v in term) and not self._contrasted(term, beside)
 
-    def with_bases(self, term: Term) -> Sequence[Variable]:
-        """The factors of a tested term whose other levels it compares with a base."""
+    def bases(self, term: Term) -> list[tuple[Variable, Any]]:
+        """The levels with which a tested term compares the others."""
         terms = self.formula.treatments
-        return term if self.is_arms(term, terms) else self._contrasted(term, terms)
+        if self.is_arms(term, terms):
+            cell = self._base_cell(term, self._cells(term, self.rows))
+            return [(variable, cell[variable.name]) for variable in term]
+        return [(variable, self.base(variable)) for variable in self._contrasted(term, terms)]
 
     def is_interacted_dummy(self, variable: Variable) -> bool:
         """Whether a factor of 0 and 1 is in a tested interaction, where it is a plain dummy."""

@@ -47,7 +47,7 @@ def _presentation(job: Job, result: PostSelectionResults) -> Presentation:
     if not places:
         names = [list(map(str, parts(origin.row))) for origin in origins(result)]
         places = [Place(outcome=":".join(name[:-1]), treatment=name[-1]) for name in names]
-    elif "family" in job.headings and not job.families and result.families is not None:
+    elif "family" in job.headings and not any(job.families) and result.families is not None:
         titled = zip(places, result.families, strict=False)  # targets come last, and have none
         places = [*(p._replace(family=t) for p, t in titled), *places[len(result.families) :]]
     columns = {heading: _FIELDS.get(heading, heading) for heading in job.headings}

@@ -22,7 +22,7 @@ from postsel.util.conditions import Condition
 from postsel.util.patterns import is_wildcard, matching
 
 EXAMPLES = ("jobtraining", "wage_panel", "card", "fringe", "mroz", "meps", "fertility", "wage")
-_MARKED = re.compile(r"(?:(?P<factor>i(?:b(?P<code>\d+)|b\((?P<label>.+?)\))?)|c)\.(?P<name>.+)")
+_MARKED = re.compile(r"(?:(?P<factor>i(?:b(?P<base>\d+|\(.+?\)))?)|c)\.(?P<name>.+)")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d( [\d:.]+)?")
 # With more, a name without i. in an interaction is more likely a number that lacks its c.
 _MOST_UNMARKED_LEVELS = 12
@@ -30,7 +30,10 @@ _MOST_UNMARKED_LEVELS = 12
 
 @dataclass(frozen=True)
 class Variable:
-    """A column of numbers, or a factor: the groups that one or more columns form."""
+    """A column of numbers, or a factor: the groups that one or more columns form.
+
+    ``base`` is as it is written after ``ib``: a code, or a label in parentheses.
+    """
 
     columns: tuple[str, ...]
     is_factor: bool = False
@@ -95,11 +98,13 @@ class Columns:
 
     def _names(self, word: str, taken: Collection[str]) -> list[str]:
         source = self.source
-        if self.has(word):
-            return [self._spelling(word)]
         first, _, last = word.partition("-")
-        if self.has(first) and self.has(last):
+        # x1-x3 is a range, even beside a column x1_x3.
+        is_range = bool(last) and word.casefold() not in map(str.casefold, source.names)
+        if is_range and self.has(first) and self.has(last):
             found = source.names[source.position(first) : source.position(last) + 1]
+        elif self.has(word):
+            return [self._spelling(word)]
         elif is_wildcard(word):
             found = matching(word, source.names)
         elif re.match(r"[LFD]\d*\.\w", word):
@@ -115,8 +120,7 @@ class Columns:
         """What one name stands for. ``is_factor`` holds unless it is marked with i. or c."""
         base = None
         if not self.has(word) and (marked := _MARKED.fullmatch(word)):
-            word, is_factor = marked["name"], bool(marked["factor"])
-            base = marked["code"] or marked["label"]
+            word, is_factor, base = marked["name"], bool(marked["factor"]), marked["base"]
         return [Variable((name,), is_factor, base) for name in self._names(word, taken)]
 
     def _is_column(self, word: str) -> bool:
@@ -299,16 +303,20 @@ class Columns:
         levels, labels = self.levels(variable, rows), self.value_labels(variable.name)
         if variable.base is None:
             return next(iter(levels), None)
-        found = [k for k in levels if labels.get(k) == variable.base]
-        if len(found := found or [k for k in levels if str(k) == variable.base]) == 1:
+        base = variable.base if variable.base.isdecimal() else variable.base[1:-1]
+        coded = [k for k in levels if str(k) == base]
+        labelled = [k for k in levels if labels.get(k) == base]
+        # After Stata's encode, the label 1 may well belong to the code 2.
+        found = (coded or labelled) if variable.base.isdecimal() else (labelled or coded)
+        if len(found) == 1:
             return found[0]
         if found:
             raise UsageError(
-                f"{variable.base!r} labels the levels {listing(found)} of {variable.name}. Choose "
+                f"{base!r} labels the levels {listing(found)} of {variable.name}. Choose "
                 f"one by its code, as in ib{found[0]}.{variable.name}."
             )
         known = [*map(str, levels), *(labels[k] for k in levels if k in labels)]
-        raise UsageError(f"{variable.name} has no level {variable.base}: {listing(known, 12)}.")
+        raise UsageError(f"{variable.name} has no level {base}: {listing(known, 12)}.")
 
     def codes(
         self, variables: Sequence[Variable], rows: Mask | slice = slice(None)

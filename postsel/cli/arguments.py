@@ -164,4 +164,6 @@ def parse(arguments: Sequence[str] | None) -> Request:
         advice = f"Did you mean {near[0]}?" if near else f"See postsel {name} --help."
         raise UsageError(f"unrecognised argument {unknown[0]}. {advice}")
     given = {key: value for key, value in keys.items() if value is not None}
+    if conditions := given.get("if"):
+        given["if"] = " & ".join(f"({c})" if conditions[1:] else c for c in conditions)
     return Request(name, [files] if isinstance(files, str) else files or [], given, debug)

@@ -28,8 +28,12 @@ _SMALLER = "Use fewer variables at a time, or save a file with only the rows tha
 
 
 def plain_name(name: str) -> str:
-    """A name without its letter case, spaces, hyphens and underscores."""
-    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name)).casefold()
+    """A name without its letter case, spaces, hyphens and underscores.
+
+    Those stay that carry meaning: q1_0 is not q10, and -y is not y.
+    """
+    text = unicodedata.normalize("NFKC", name).strip().casefold()
+    return re.sub(r"[\s_-]+", "", re.sub(r"^-|(?<=\d)[\s_-]+(?=\d)", "\0", text))
 
 
 def date_texts(moments: Sequence[dt.date]) -> list[str]:

@@ -12,7 +12,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 import pandas as pd
 
-from postsel.errors import UsageError, suggest
+from postsel.errors import UsageError, plural, suggest, warn
 from postsel.util.arrays import Floats
 
 _TOKEN = re.compile(
@@ -272,6 +272,7 @@ class _Evaluator:
             return self.missing(left) if sign in ("==", ">=") else 1 - self.missing(left)
         if left.kind != "name" or (right.kind != "text" and self.kind(left) == "numbers"):
             one, other = self.numbers(left), self.numbers(right)
+            self.check_precision(_COMPARISONS[sign], one, other)
             return np.where(np.isnan(one) | np.isnan(other), np.nan, _COMPARISONS[sign](one, other))
         column, kind = self.columns[left.text], self.kind(left)
         if kind == "numbers":
@@ -292,6 +293,19 @@ class _Evaluator:
             pd.DatetimeIndex(values).tz_localize(None) if kind == "dates" else values, against
         )
         return truth
+
+    def check_precision(self, holds: np.ufunc, one: Floats, other: Floats) -> None:
+        """Warn where it matters that a number such as 0.1 is not what single precision stores."""
+        values, number = (other, one) if other.ndim else (one, other)
+        if number.ndim or number % 1 == 0:
+            return
+        stored = float(np.float32(number))
+        if rows := np.count_nonzero((values == stored) & (holds(one, other) != holds(0, 0))):
+            warn(
+                f"In the condition {self.text!r}, {number} is not equal to the {stored:.10g} that "
+                f"single precision stores in {plural(int(rows), 'row')}. As in Stata, write "
+                f"float({number})."
+            )
 
     def literal(self, name: str, kind: str, text: str) -> object:
         if kind == "dates":

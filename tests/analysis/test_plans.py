@@ -98,6 +98,49 @@ def test_a_mean_effect_keeps_its_place(figures, trial):
     np.testing.assert_allclose(frame.estimate - frame.tvalue * frame.std_err, [1, 2, 3])
 
 
+def test_keywords_take_a_list_of_values_in_the_order_of_a_file(trial):
+    plan = {"outcomes": ["y1", "y3"], "treatment": "offer", "method": "holm", "by": "female"}
+    plan |= {"contrast": "female=1 - female=0", "null": list(range(6))}
+    written, keywords = postsel.run(plan, trial), postsel.run(data=trial, **plan)
+    pd.testing.assert_frame_equal(written.summary_frame(), keywords.summary_frame())
+    assert written.presentation.order == keywords.presentation.order
+
+
+@pytest.mark.parametrize("key", ["family", "specification"])
+def test_the_only_table_needs_no_title_for_its_test(trial, key):
+    own = {key: [{"method": "bonferroni", "level": 0.2}]}
+    settings = postsel.run(data=trial, outcomes="y?", treatment="offer", **own).settings
+    assert (settings.method, settings.level) == ("bonferroni", 0.2)
+
+
+def test_a_contrast_of_outcomes_takes_nothing_from_the_table_of_one(figures, trial):
+    outcomes = '{name = "y1", null = 5, alternative = "less"}, "y3"'
+    Path("a.toml").write_text(f"{TOP}contrast = ['y1 - y3', 'y3 - y1']\noutcomes = [{outcomes}]")
+    one, other = figures("run a.toml").iloc[2:].itertuples()
+    assert (one.tvalue, one.pvalue) == pytest.approx((one.estimate / one.std_err, other.pvalue))
+
+
+def test_a_repeated_condition_applies_too(figures, trial):
+    line = "run trial.csv --outcomes y1 --treatment offer --method holm --if"
+    joined = figures(f"{line} '(age < 30 | age > 50) & female'")
+    pd.testing.assert_frame_equal(figures(f"{line} 'age < 30 | age > 50' --if female"), joined)
+
+
+def test_paths_may_be_those_of_windows(postsel_command, trial):
+    Path("plans").mkdir()
+    Path("plans/a.toml").write_text(
+        ONE.replace('"trial.csv"', r"'..\trial.csv'") + r"output = '..\table.md'"
+    )
+    assert (postsel_command("run plans/a.toml").status, Path("table.md").exists()) == (0, True)
+
+
+def test_a_key_below_the_labels_is_not_taken_for_one(postsel_command, trial):
+    trial.rename(columns={"village": "cluster"}).to_csv("trial.csv", index=False)
+    Path("a.toml").write_text(f"{ONE}[labels]\ncluster = 'cluster'")
+    assert "move it above [labels]" in postsel_command("run a.toml").err
+    assert postsel_command("run a.toml --cluster cluster").status == 0
+
+
 def test_families_as_lists_of_members(figures, trial):
     Path("a.toml").write_text(ONE + 'family = [["A", "y1"], ["B", "y3"]]')
     frame = figures("run a.toml")
@@ -190,6 +233,15 @@ MISTAKES = {
     ONE + "scale = 'control_sd'": "Did you mean 'control-sd'?",
     ONE + "null = [1, 2, 3]": "null has 3 entries for 2 tested effects",
     ONE + "[labels]\ny9 = 'Score'": "a.toml: labels has 'y9'",
+    ONE + "[labels]\nabsorb = ['arm']": "other keys go above [labels]",
+    ONE + r'output = "tables\table.tex"': "begins an escape",
+    ONE + "control = 'female'": 'For a regressor use controls = "female"',
+    ONE + "if = 'w > 1'\nif_ = 'w < 2'": "if is given twice",
+    ONE + "instruments = 'arm1'\npermute = true": "permute does not apply with instruments",
+    TOP + "if = 'w > 1'\n" + FAMILY + "if = ''": 'family "A": if cannot be switched off',
+    outcome("'y?', {name = 'y1', index = ['y2', 'y3']}"): "'y1' is twice in one family",
+    outcome("{name = 'm', mean_effect = '-y1'}"): "mean_effect averages several outcomes",
+    outcome("{name = 'm', mean_effect = 'y?', treatment = '{outcome}_base'}"): "same treatments",
     TOP: "a.toml: outcomes is required",
     ONE.replace("data", "# data"): "a.toml: data is required",
     TOP + "[[family]]\ntitle = 'A'": 'family "A": outcomes is required',

@@ -213,7 +213,7 @@ def test_an_index_is_the_same_in_each_specification(trial, weighting):
     scores = (parts - control.mean()) / control.std()
     shares = np.ones(3)
     if weighting != "equal":
-        shares = np.linalg.inv(scores[trial.offer == 0].cov()).sum(axis=1)
+        shares = np.linalg.inv(scores.cov()).sum(axis=1)
     trial["index"] = (scores * shares).sum(axis=1) / (scores.notna() * shares).sum(axis=1)
     result = run(
         trial,
@@ -310,6 +310,40 @@ def test_a_level_called_control_that_is_not_the_base(postsel_command, trial):
     assert right.out == postsel_command(f"{line} 'ib(Control).arm'").out
     for printed in (wrong.out, right.out):
         assert f"Control mean {trial.y1[trial.arm == 1].mean():.3f}" in " ".join(printed.split())
+
+
+def test_a_base_is_a_code_or_in_parentheses_a_label(trial, tmp_path):
+    """Stata's encode gives the text 0, 1 and 2 the codes 1, 2 and 3."""
+    path, labels = tmp_path / "a.dta", {1: "0", 2: "1", 3: "2"}
+    trial.assign(arm=trial.arm + 1).to_stata(path, value_labels={"arm": labels})
+    assert list(by_treatment(run(path, treatment="ib1.arm"))) == ["2.arm", "3.arm"]
+    assert list(by_treatment(run(path, treatment="ib(1).arm"))) == ["1.arm", "3.arm"]
+
+
+def test_the_note_names_the_cell_that_was_omitted(trial):
+    result = run(trial, treatment="i.offer#i.female", if_="offer | female")
+    assert list(by_treatment(result)) == ["1.offer#0.female", "1.offer#1.female"]
+    assert "Omitted group: offer = 0, female = 1." in result.presentation.notes[0]
+
+
+def test_a_name_is_not_taken_for_one_that_means_something_else(trial):
+    data = trial.rename(columns={"y1": "q1_1", "y1_base": "q10", "w": "arm1_arm2"})
+    for keys in ({"outcomes": "-y3"}, {"outcomes": "q1_1", "controls": "{stem}_0"}):
+        with pytest.raises(ValueError, match="no column named"):
+            run(data, treatment="offer", **keys)
+    result = run(data, outcomes="Q1 1", treatment="arm1-arm2", controls="q_10")
+    assert list(by_treatment(result)) == ["arm1", "arm2"]
+
+
+def test_a_family_of_balance_leaves_the_controls_of_another_alone(trial):
+    families = [{"outcomes": "y1_base", "controls": ""}, {"outcomes": "y1"}]
+    with pytest.warns(postsel.PostSelectionWarning, match="takes in 'y1_base'"):
+        result = run(trial, treatment="offer", controls="*_base", family=families)
+    expected = [
+        ols("y1_base ~ offer", trial, "offer"),
+        ols("y1 ~ offer + y1_base + y2_base + y3_base", trial, "offer"),
+    ]
+    np.testing.assert_allclose(list(table(result).values()), expected)
 
 
 def test_levels_that_share_a_label_stay_apart(postsel_command, trial):

@@ -172,3 +172,19 @@ def test_absurd_nesting_is_refused(opening):
 
 def test_a_long_flat_condition_is_no_nesting():
     assert truths(" | ".join(f"arm == {k}" for k in range(1, 2000))) == "0111?"
+
+
+@pytest.mark.parametrize(
+    ("text", "matters"),
+    [
+        ("x == 0.1 | x > 2", True),
+        ("0.1 >= x", True),
+        ("inlist(-x, -0.1, 3)", True),
+        ("x >= 0.1", False),
+        ("x == float(0.1)", False),
+        ("x == 0.5", False),
+    ],
+)
+def test_single_precision_is_pointed_out_where_it_changes_the_rows(text, matters, recwarn):
+    Condition(text).evaluate(lambda name: pd.Series(np.float32([0.1, 0.5, 3])))
+    assert any("write float(" in str(one.message) for one in recwarn) == matters
