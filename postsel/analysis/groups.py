@@ -7,7 +7,7 @@ from postsel.analysis.reghdfe import ReghdfeFit
 from postsel.analysis.regressors import Regressors
 from postsel.analysis.samples import SharedSample
 from postsel.effects.control import CONTROL_LEVEL, compare
-from postsel.errors import Key, Message, UsageError, warn
+from postsel.errors import Key, Message, UsageError, note, warn
 from postsel.util.arrays import Mask
 
 UNITS = {
@@ -43,6 +43,13 @@ def declared_group(entry: Entry, regressors: Regressors) -> Mask | None:
         if (name := entry.control.text.strip()) in entry.control.names:
             _require_untreated(entry, regressors, name, rows)
         return rows
+    for variable in regressors.presumed:
+        note(
+            f"{variable.name} comes first in its interaction, so it is taken for what was "
+            "assigned, and gives the control group. If that is another, put it first, or give ",
+            Key("control"),
+            ".",
+        )
     for variable in (v for v in regressors.assigned if v.is_factor):
         labels, base = data.value_labels(variable.name), regressors.base(variable)
         names = {k: str(labels.get(k, k)) for k in data.levels(variable, regressors.rows)}

@@ -1,11 +1,10 @@
 """Sentences on a plan's regressions, for the notes of its table."""
 
-import re
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 
 from postsel.analysis.groups import UNITS
 from postsel.analysis.labels import Labels, distinct
-from postsel.analysis.outline import Entry, filled, is_own
+from postsel.analysis.outline import Entry, filled, is_own, unfilled
 from postsel.analysis.regressions import Column
 from postsel.analysis.regressors import term_name
 from postsel.analysis.variables import Term
@@ -38,6 +37,13 @@ def _facts(column: Column, labels: Labels, several: bool) -> dict[str, str]:
     def names(terms: Iterable[Term]) -> str:
         return ", ".join(labels.typed.get(name, name) for name in map(term_name, terms))
 
+    def listed(key: str, terms: Iterable[Term]) -> str:
+        """The regressions of a mean effect may each have their own."""
+        words = [settings.weights or ""] if key == "weights" else getattr(settings, key)
+        return (
+            unfilled(", ".join(words)) if entry.parts and any(map(is_own, words)) else names(terms)
+        )
+
     def has_dummies(term: Term) -> bool:
         return all(v.is_factor for v in term) and not all(map(regressors.is_binary, term))
 
@@ -50,7 +56,7 @@ def _facts(column: Column, labels: Labels, several: bool) -> dict[str, str]:
         for term in regressors.control_terms
         if term not in own
     ]
-    controls += [re.sub(r"\{(outcome|stem)\}", "(outcome)", word) for word in templates]
+    controls += map(unfilled, templates)
     omitted = (base for term in formula.treatments for base in regressors.bases(term))
     bases = [
         labels.level(variable, level, brief=True)
@@ -61,17 +67,22 @@ def _facts(column: Column, labels: Labels, several: bool) -> dict[str, str]:
     scale = f"{unit:.12g}" if isinstance(unit, float) else UNITS.get(unit, "")
     if entry.by and unit in UNITS:
         scale += ", taken within each subgroup"
-    conditions = [setting.value for setting in settings.conditions]
+    conditions = [unfilled(setting.value) for setting in settings.conditions]
+    instruments = [term for term in formula.instruments if not regressors.is_control(term)]
+    presumed = ", ".join(
+        labels.level(v, regressors.base(v)) if v.is_factor else f"{names([(v,)])} = 0"
+        for v in (regressors.assigned if regressors.presumed else ())
+    )
     fills = formula.fills and formula.controls
     return {
         "Sample:": " & ".join(f"({c})" if "|" in c and conditions[1:] else c for c in conditions),
         "Omitted group:": ", ".join(bases),
-        "Two-stage least squares, with the instruments:": names(formula.instruments),
+        "Two-stage least squares, with the instruments:": listed("instruments", instruments),
         "Controls:": ", ".join(controls),
         "Missing controls are": "set to zero, with a dummy for each" if fills else "",
-        "Fixed effects:": names((variable,) for variable in formula.absorb),
-        "Weights:": names((variable,) for variable in formula.weights),
-        "Control group:": settings.control or "",
+        "Fixed effects:": listed("absorb", zip(formula.absorb)),
+        "Weights:": listed("weights", zip(formula.weights)),
+        "Control group:": unfilled(settings.control or presumed),
         "Effects are divided by": "" if entry.parts else scale,
     }
 
@@ -108,7 +119,7 @@ def _clauses(texts: Mapping[Place, str], titles: Mapping[Hashable, str]) -> list
     return [*others, f"otherwise {usual}"]
 
 
-def _summaries(entries: Iterable[Entry], titles: Mapping[Hashable, str]) -> list[str]:
+def _summaries(entries: Collection[Entry], titles: Mapping[Hashable, str]) -> list[str]:
     """What each index and mean effect is made of."""
     made: dict[str, dict[str, None]] = {}
     for entry in entries:
@@ -126,7 +137,10 @@ def _summaries(entries: Iterable[Entry], titles: Mapping[Hashable, str]) -> list
         how = _SUMMARIES[entry.settings.weighting if kind == "index" else kind]
         if entry.by:
             how += " That is each subgroup's own." if entry.parts else " That pools the subgroups."
-        made.setdefault(how, {})[f"{titles[entry.place.outcome]}: {listed}."] = None
+        place, title = entry.place, titles[entry.place.outcome]
+        if any(e.place.outcome == place.outcome and e.outcome != entry.outcome for e in entries):
+            title += f" ({titles.get(place.family, place.family)})"
+        made.setdefault(how, {})[f"{title}: {listed}."] = None
     return [" ".join([how, *own]) for how, own in made.items()]
 
 
@@ -134,8 +148,8 @@ def describe(
     columns: Sequence[Column], labels: Labels, titles: Mapping[Hashable, str]
 ) -> list[str]:
     """A note on the regressions, and one for each kind of summary."""
-    several = len({column.entry.outcome.name for column in columns}) > 1
     firsts = {column.entry: column for column in columns}
+    several = len({part.outcome.name for entry in firsts for part in entry.parts or [entry]}) > 1
     facts = {entry.place: _facts(column, labels, several) for entry, column in firsts.items()}
     sentences = [
         f"{subject} {'; '.join(clauses)}."

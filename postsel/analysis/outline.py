@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from postsel.analysis.plan import Plan, Setting
-from postsel.analysis.regressors import Formula
+from postsel.analysis.regressors import Formula, term_name
 from postsel.analysis.variables import Columns, Term, Variable
-from postsel.errors import Key, UsageError, listing, warn
+from postsel.errors import Key, UsageError, listing, note, warn
 from postsel.tables.presentation import Place
 from postsel.util.conditions import Condition
 
@@ -54,6 +54,11 @@ def filled(text: str, outcome: str) -> str:
     return _OWN.sub(lambda found: names[found[1]], text)
 
 
+def unfilled(text: str) -> str:
+    """Such text as a note has it for all outcomes."""
+    return _OWN.sub("(outcome)", text)
+
+
 def header_words(plan: Plan) -> list[str]:
     """Names by which the header of the data can be found."""
     keys = ("outcomes", "treatment", "controls", "cluster", "name", "index", "mean_effect")
@@ -88,6 +93,8 @@ def _composite(data: Columns, table: Plan, taken: Collection[str]) -> Outcome:
                 components[variable] = -1.0 if reverse else 1.0
     if table.mean_effect and len(components) == 1:
         raise table.error(kind, " averages several outcomes. Make this one an ", Key("index"), ".")
+    if len(components) > len(getattr(table, kind)):
+        note(f"{table.name[0]} is made of {', '.join(v.name for v in components)}.")
     return Outcome(table.name[0], kind, components)
 
 
@@ -127,6 +134,19 @@ def _outcomes(data: Columns, family: Plan, others: Sequence[Plan]) -> list[tuple
         if outcome.name not in passed_over or outcome.name in table.name:
             kept.setdefault((outcome.name, table.where and table), (outcome, table))
     return list(kept.values())
+
+
+def _warn_of_endogenous(formula: Formula) -> None:
+    exogenous = {variable.name for term in formula.instruments for variable in term}
+    instrumented = {term[0].name for term in formula.treatments} - exogenous
+    for term in formula.controls:
+        if len(term) > 1 and instrumented & {variable.name for variable in term}:
+            warn(
+                f"The control {term_name(term)} is taken as exogenous, though a part of it is "
+                "instrumented. Move it to ",
+                Key("treatment"),
+                ", and give it an instrument.",
+            )
 
 
 @dataclass(frozen=True)
@@ -214,6 +234,8 @@ class _Reader:
             if own := [v for term in terms for v in term if v in self.outcome.components]:
                 problem = f": {own[0].name} is both an outcome and one of its regressors."
                 raise settings.error(key, problem)
+        if instruments:
+            _warn_of_endogenous(formula)
         return formula
 
     def entry(self, place: Place, shared: Plan) -> Entry:

@@ -174,14 +174,21 @@ class Regressors:
         """The first factor of each term; all its factors if its cells are arms."""
         return [v for term in terms for v in (term if self.is_arms(term, beside) else term[:1])]
 
+    def is_control(self, term: Term) -> bool:
+        """Whether a term is among the controls, as girl is beside offered##girl."""
+        return self._signature(term) in map(self._signature, self.control_terms)
+
     @cached_property
     def assigned(self) -> list[Variable]:
         """What was assigned: the leading factors of the instruments, or else of the treatments."""
         terms = self.formula.instruments or self.formula.treatments
-        controls = set(map(self._signature, self.control_terms))
-        # An instrument that is a control too, as girl is in offered##girl, assigns nothing.
-        own = [term for term in terms if self._signature(term) not in controls]
+        own = [term for term in terms if not self.is_control(term)]
         return list(dict.fromkeys(self.leading(own, terms)))
+
+    @cached_property
+    def presumed(self) -> list[Variable]:
+        """Those that only their place tells from a trait, as in a#b with a and b as controls."""
+        return [variable for variable in self.assigned if self.is_control((variable,))]
 
     def unassigned(self) -> Mask:
         """The rows in which all that was assigned is zero, or at its base."""

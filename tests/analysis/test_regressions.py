@@ -287,7 +287,8 @@ def test_the_control_mean_and_the_scale_use_one_group(trial, keys, recwarn):
     assert control.basis != "zero"
     assert control.summary.mean == pytest.approx(outcome.mean())
     assert_close(table(scaled), {k: v / outcome.std() for k, v in table(plain).items()})
-    assert not [one for one in recwarn if "control group" in str(one.message)]
+    doubts = [one for one in recwarn if one.category is postsel.PostSelectionWarning]
+    assert not [one for one in doubts if "control group" in str(one.message)]
 
 
 def test_a_doubtful_group_scales_only_with_a_warning(trial):
@@ -324,6 +325,41 @@ def test_the_note_names_the_cell_that_was_omitted(trial):
     result = run(trial, treatment="i.offer#i.female", if_="offer | female")
     assert list(by_treatment(result)) == ["1.offer#0.female", "1.offer#1.female"]
     assert "Omitted group: offer = 0, female = 1." in result.presentation.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"treatment": "took##female", "instruments": "offer##female"}, "offer, offer#female."),
+        (
+            {"outcomes": {"name": "m", "mean_effect": "y?"}, "controls": "{outcome}_base"},
+            "Controls: (outcome)_base.",
+        ),
+        (
+            {"outcomes": {"name": "m", "mean_effect": "y?"}, "weights": "{outcome}_w"},
+            "Weights: (outcome)_w.",
+        ),
+        ({"outcomes": {"name": "m", "mean_effect": "y?"}, "by": "female"}, "each subgroup's own"),
+        (
+            {"family": [{"outcomes": {"name": "i", "index": ["y1", y]}} for y in ("y2", "y3")]},
+            "i (Family 1): y1, y2. i (Family 2): y1, y3.",
+        ),
+    ],
+)
+def test_notes_say_what_was_run(trial, keys, words):
+    data = trial.assign(y1_w=trial.w, y2_w=trial.age, y3_w=1)
+    assert words in " ".join(run(data, **{"treatment": "offer"} | keys).presentation.notes)
+
+
+def test_a_control_group_that_rests_on_the_order_of_factors_is_named(trial):
+    with pytest.warns(UserWarning, match="female comes first"):
+        result = run(trial, treatment="female#offer", controls="offer female")
+    assert "Control group: female = 0." in result.presentation.notes[0]
+
+
+def test_an_endogenous_control_is_pointed_out(trial):
+    with pytest.warns(postsel.PostSelectionWarning, match="took#female is taken as exogenous"):
+        run(trial, treatment="took", instruments="offer", controls="female took#female")
 
 
 def test_a_name_is_not_taken_for_one_that_means_something_else(trial):
