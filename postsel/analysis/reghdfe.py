@@ -172,7 +172,8 @@ class Design:
         self.clusters = Grouping.of_columns(sample.clusters)
         self.absorbed = None
         if self.factors:
-            self.absorbed = Absorbed(self.factors, np.sqrt(weights))
+            ones = np.broadcast_to(1.0, len(index))
+            self.absorbed = Absorbed(self.factors, ones if self.roots is None else self.roots)
         columns = _Columns(sample, self.roots, self.absorbed)
         controls = columns.new(columns.controls)
         self.omitted = list(columns.names[np.setdiff1d(columns.controls, controls)])

@@ -22,7 +22,7 @@ from postsel.util.tasks import progress
 # More notes on lost rows would bury the others.
 _MOST_LOSS_NOTES = 10
 # Bytes that a row takes at the peak, for each column of a sample and for each regression.
-_PER_COLUMN, _PER_FIT = 24, 40
+_PER_COLUMN, _PER_FIT = 20, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,12 +138,13 @@ def _tasks(entry: Entry, samples: Samples, declared: Mask | None) -> list[_Task]
 
 
 def _require_memory(tasks: Sequence[_Task], samples: Samples) -> None:
-    size = 0.0
+    sizes = []
     for sample in samples.distinct.values():
         regressors, formula = sample.regressors, sample.regressors.formula
         columns = [*regressors.treatments, *regressors.instruments]
         width = len([*columns, *regressors.controls(sample.complete), *formula.absorb]) + 2
-        size += _PER_COLUMN * width * float(np.count_nonzero(sample.complete))
+        sizes.append(_PER_COLUMN * width * float(np.count_nonzero(sample.complete)))
+    size = sum(sizes) + max(sizes)  # the one that is being prepared takes as much again
     for sample in (task.selected.sample for task in tasks):
         size += (_PER_FIT + 8 * len(sample.regressors.treatments)) * float(sample.complete.sum())
     remedy = Message(

@@ -21,6 +21,7 @@ from postsel.results import PostSelectionResults
 from postsel.tables.presentation import Place, Presentation
 from postsel.tables.table import Table
 from postsel.util.frames import as_pandas
+from postsel.util.memory import explain_memory
 from postsel.util.tasks import one_display
 
 if TYPE_CHECKING:
@@ -56,6 +57,7 @@ def _presentation(job: Job, result: PostSelectionResults) -> Presentation:
     )
 
 
+@explain_memory("The job", Message("Run fewer ", Key("outcomes"), " at a time, or fewer rows."))
 def carry_out(
     plan: Plan, command: str = "run", frame: pd.DataFrame | None = None
 ) -> tuple[PostSelectionResults, Table]:

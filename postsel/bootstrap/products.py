@@ -48,20 +48,34 @@ def _independent(columns: Floats) -> tuple[Floats, Floats | None]:
 class Totals:
     """Weighted sums over all units, for several sets of columns in one product."""
 
-    def __init__(self, sets: list[Floats]) -> None:
-        reduced, self._mixings = zip(*map(_independent, sets), strict=True)
-        self._columns = np.ascontiguousarray(np.hstack(reduced))
-        self._cuts = np.cumsum([columns.shape[1] for columns in reduced])[:-1]
-        self._units, self._unweighted = np.arange(len(self._columns)), self._columns.sum(axis=0)
+    def __init__(self, n_units: int, *sets: Floats) -> None:
+        self._rows, self._units = np.empty((0, n_units)), np.arange(n_units)
+        self._spans: list[tuple[slice, Floats | None]] = []
+        self._unweighted = np.empty(0)
+        for columns in sets:
+            self.add(columns)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the columns take."""
+        return self._rows.nbytes
+
+    def add(self, columns: Floats) -> None:
+        """One more set."""
+        (columns, mixing), start = _independent(columns), len(self._rows)
+        # Growing in place, so that the columns are never held twice.
+        self._rows.resize((start + columns.shape[1], len(self._units)), refcheck=False)
+        self._rows[start:] = columns.T
+        self._unweighted = np.append(self._unweighted, columns.sum(axis=0))
+        self._spans.append((slice(start, len(self._rows)), mixing))
 
     def __call__(self, weights: Weights | None) -> list[Floats]:
         """For each set, a row per column and a column per draw. None stands for weights of one."""
         if weights is None:
             sums = self._unweighted[:, None]
         else:
-            sums = _weighted_sums(weights, self._units[None], self._columns[None])[0]
-        pairs = zip(np.split(sums, self._cuts), self._mixings, strict=True)
-        return [part if mixing is None else mixing @ part for part, mixing in pairs]
+            sums = _weighted_sums(weights, self._units[None], self._rows.T[None])[0]
+        return [sums[own] if mixing is None else mixing @ sums[own] for own, mixing in self._spans]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +91,11 @@ class Paired:
     strata: Ints
     left: Floats
     right: Floats
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it takes, with the copy that `StratumProducts` sorts."""
+        return self.strata.nbytes + 2 * (self.left.nbytes + self.right.nbytes)
 
 
 def _merged(known: Ints, strata: Ints) -> Ints | None:
@@ -96,7 +115,7 @@ class _SharedStrata:
         widths = [pair.right.shape[1] for pair in pairs]
         self._lefts, self._n_lefts = np.repeat(np.arange(len(pairs)), widths), len(pairs)
         self._cuts = np.cumsum(widths)[:-1]
-        columns = np.column_stack([pair.left for pair in pairs] + [pair.right for pair in pairs])
+        columns = [pair.left for pair in pairs] + [own for pair in pairs for own in pair.right.T]
         order = np.argsort(strata, kind="stable")[np.count_nonzero(strata < 0) :]
         _, starts, sizes = np.unique(strata[order], return_index=True, return_counts=True)
         classes = np.floor(np.log(sizes) / np.log(_SIZE_RATIO))
@@ -105,7 +124,10 @@ class _SharedStrata:
             members = np.arange(sizes[alike].max())
             present = members < sizes[alike, None]
             units = order[starts[alike, None] + members * present]
-            self._groups.append((units, columns[units] * present[..., None]))
+            padded = np.empty((len(units), len(columns), len(members)))
+            for place, column in enumerate(columns):
+                padded[:, place] = column[units] * present
+            self._groups.append((units, padded.swapaxes(1, 2)))
 
     def __call__(self, weights: Weights) -> list[Floats]:
         total = np.zeros((len(self._lefts), weights.n_draws))

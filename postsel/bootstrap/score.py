@@ -26,7 +26,7 @@ class ScoreBootstrap:
             own = sum_within(block.ways[0], layout.n_units, block.combine(block.fit.influence()))
             sums[:, block.effects] += _unit_length(own) * np.sqrt(np.maximum(block.variances(), 0))
         sums = _unit_length(sums)
-        self._sums, self._squares = Totals([sums]), Totals([sums**2])
+        self._sums, self._squares = Totals(len(sums), sums), Totals(len(sums), sums**2)
         counts, sources = layout.counts(), layout.sources()
         people = np.ones(layout.n_units) if counts is None else counts
         sizes = {fits: people[layout.membership(fits) > 0].sum() for fits in set(sources)}

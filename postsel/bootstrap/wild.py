@@ -1,5 +1,6 @@
 """The wild bootstrap of linear regressions, studentised in every draw and never refitted."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -34,30 +35,33 @@ class WildBootstrap:
         self._overlaps: dict[int, list[tuple[int, int, Direction]]] = {}
         sources = layout.sources()
         shared = {f for f in set(sources) if len(f) > 1 and layout.membership(f).max() > 1}
-        linear, squared, n_bytes = [], [], 0
+        self._linear, self._squared = Totals(layout.n_units), Totals(layout.n_units)
         pairs: dict[int, Paired] = {}
         self.work = 0.0
+        # The first fit of each shape shows how much memory the others will take.
+        alike = Counter(map(_shape, layout.blocks))
         for number, (fit, block) in enumerate(_regressions(layout, under_null)):
             self._parts.append((block.effects, np.maximum(block.variances(), 0.0)[:, None]))
-            form = variance_form(fit)
+            form, before = variance_form(fit), self._linear.nbytes + self._squared.nbytes
             self.work += variance_work(fit)
             if isinstance(form, Expansion):
-                linear.append(np.hstack([fit.shifts(), form.left, *form.right]))
-                squared.append(form.squared)
+                self._linear.add(np.hstack([fit.shifts(), form.left, *form.right]))
+                self._squared.add(form.squared)
                 if form.paired is not None:
                     pairs[number] = form.paired
             else:
                 self._direct[number] = form
-                linear.append(fit.shifts())
-                squared.append(np.empty((fit.size, 0)))
-            n_bytes += linear[-1].nbytes + squared[-1].nbytes
-            require_memory(2 * n_bytes, "The wild bootstrap", REMEDY)
+                self._linear.add(fit.shifts())
+                self._squared.add(np.empty((fit.size, 0)))
+            if others := alike.pop(_shape(block), 1) - 1:
+                size = self._linear.nbytes + self._squared.nbytes - before
+                size += pairs[number].nbytes if number in pairs else 0
+                require_memory(others * size, "The wild bootstrap", REMEDY)
             for part, effect in enumerate(block.effects):
                 if sources[effect] in shared:
                     direction = Direction(fit.only(part), block)
                     self.work += direction.work
                     self._overlaps.setdefault(effect, []).append((number, part, direction))
-        self._linear, self._squared = Totals(linear), Totals(squared)
         self._strata = StratumProducts(pairs)
         self._sample_variances: Floats | float = 1.0
         if under_null:
@@ -85,6 +89,10 @@ class WildBootstrap:
             own = np.array([by_part[number][part] for number, part, _ in parts])
             variances[effect] = variance_of_sum(own, [each for *_, each in parts], weights)
         return estimates, variances / self._sample_variances
+
+
+def _shape(block: Block) -> tuple[int, int]:
+    return len(block.effects), len(block.fit.coefficients)
 
 
 def _regressions(layout: UnitLayout, under_null: bool) -> Iterator[tuple[WildRegression, Block]]:

@@ -96,7 +96,10 @@ def row_units(groupings: Sequence[Grouping], numbers: list[Ints]) -> list[Ints]:
 
 def agree(rows: list[Ints], units: list[Ints]) -> bool:
     """Whether every row is in the same cluster in all the fits that hold it."""
-    return nests(np.concatenate(rows), np.concatenate(units))
+    home = np.empty(code_count(rows), dtype=np.intp)
+    for own, codes in zip(rows, units, strict=True):
+        home[own] = codes
+    return all(np.array_equal(home[own], codes) for own, codes in zip(rows, units, strict=True))
 
 
 def _is_bare(grouping: Grouping) -> bool:

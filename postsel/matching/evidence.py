@@ -22,9 +22,13 @@ class Evidence:
     """
 
     def __init__(self, first: Rows, mine: Ints, second: Rows, theirs: Ints) -> None:
-        here = there = np.arange(len(mine))
+        # Every pair of fits holds these, so they are kept narrow.
+        narrow: type = np.int32 if max(len(mine), len(theirs)) < 2**31 else np.intp
+        here: Ints = np.arange(len(mine), dtype=narrow)
+        there = here
         if not np.array_equal(mine, theirs):
             _, here, there = np.intersect1d(mine, theirs, assume_unique=True, return_indices=True)
+            here, there = here.astype(narrow), there.astype(narrow)
         self.fits, self.here, self.there = (first, second), here, there
         self._mine = mine
         self.agreeing: list[Hashable] = []

@@ -86,6 +86,7 @@ class _Column:
         self.source: Rows | None = None
         self.places: dict[Hashable, tuple[Rows, Ints]] = {}
         self.unchecked: dict[Hashable, str | None] = {}
+        self._last: tuple[pd.Series, Grouping] | None = None
 
     def read(self, way: Any, label: Hashable, rows: Rows) -> Grouping:
         name = way if isinstance(way, str) else getattr(way, "name", None)
@@ -94,7 +95,7 @@ class _Column:
                 raise self._no_column(way, label, rows)
             way = pd.Series(self.data.column(way), self.data.source)
         values = rows.column(way) if isinstance(way, str) else self._aligned(way, label, rows)
-        if n := np.count_nonzero((grouping := Grouping.of(values, name)).codes < 0):
+        if n := np.count_nonzero((grouping := self._grouping(values, name)).codes < 0):
             raise ValueError(
                 Message(
                     self.argument,
@@ -103,6 +104,13 @@ class _Column:
                 )
             )
         return grouping
+
+    def _grouping(self, values: Any, name: Hashable) -> Grouping:
+        """Neighbouring fits often have the same labels, and then share one grouping."""
+        labels = pd.Series(values, copy=False)
+        if self._last is None or self._last[1].name != name or not labels.equals(self._last[0]):
+            self._last = labels, Grouping.of(values, name)
+        return self._last[1]
 
     def _no_column(self, name: str, label: Hashable, rows: Rows) -> ValueError:
         if rows.frame is not None or self.data:

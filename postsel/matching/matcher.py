@@ -1,7 +1,7 @@
 """The one place where a matching is taken as declared, found evident, or said to be a guess."""
 
 from collections.abc import Hashable, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from postsel.adapters.rows import Rows
 from postsel.errors import Argument, Message, warn
 from postsel.matching.clusters import agree, match_clusters, row_units
 from postsel.matching.guess import Guess
-from postsel.matching.labels import common_codes, label_kind
+from postsel.matching.labels import code_count, common_codes, label_kind
 from postsel.matching.lookup import read_labels
 from postsel.matching.observations import BY_CONTENT, BY_ID, Matching, MismatchError, match_rows
 from postsel.util.arrays import Ints
@@ -48,7 +48,7 @@ class Matcher:
         self.labels, self.samples, self.data = labels, samples, data
         self.guessed: Guess | None = None
         self._declared = None if id is None else self._read_id(id)
-        self._known_rows = cache(self._find_rows)
+        self._found: dict[bool, Matching | None] = {}
 
     def _guess(self, guess: Guess, *pieces: str) -> None:
         warn(*pieces)
@@ -70,8 +70,10 @@ class Matcher:
         return found, [row_units(way, common_codes([g.labels for g in way])) for way in ways]
 
     def _read_id(self, id: Any) -> Matching:
-        columns = zip(*self._read(id, "id")[1], strict=True)
-        codes = common_codes([pd.MultiIndex.from_arrays(own) for own in columns])
+        codes, *others = self._read(id, "id")[1]
+        if others:
+            columns = zip(codes, *others, strict=True)
+            codes = common_codes([pd.MultiIndex.from_arrays(own) for own in columns])
         if repeats := [self.labels[i] for i, own in enumerate(codes) if np.bincount(own).max() > 1]:
             raise ValueError(
                 Message(
@@ -92,6 +94,13 @@ class Matcher:
                 "some differ. If id was made separately in each sample, make it before the split."
             )
         return declared
+
+    def _known_rows(self, search: bool) -> Matching | None:
+        if search not in self._found:
+            other = self._found.get(not search)
+            serves = other is not None and other.how != BY_CONTENT
+            self._found[search] = other if serves else self._find_rows(search)
+        return self._found[search]
 
     def _find_rows(self, search: bool) -> Matching | None:
         try:
@@ -157,7 +166,10 @@ class Matcher:
     def shared_rows(self) -> int | None:
         """How many rows are in more than one fit; None if that is not known."""
         if (rows := self._known_rows(False)) and not rows.doubt:
-            return int(np.sum(np.bincount(np.concatenate(rows.codes)) > 1))
+            holders = np.zeros(code_count(rows.codes), dtype=np.intp)
+            for own in rows.codes:
+                holders[own] += 1
+            return int(np.sum(holders > 1))
         return None
 
     def check_independent(self) -> None:

@@ -1,5 +1,6 @@
 """Refuse a request that cannot fit in memory, at once where its size is known."""
 
+import mmap
 import os
 import sys
 from collections.abc import Iterator
@@ -28,6 +29,14 @@ def installed_memory() -> float:
     return min(limits)
 
 
+def _in_use() -> tuple[int, int]:
+    """Bytes of address space and of resident memory; zero where the system does not say."""
+    if not os.access(_OWN_PAGES, os.R_OK):
+        return 0, 0
+    mapped, resident = (int(n) * mmap.PAGESIZE for n in _OWN_PAGES.read_text().split()[:2])
+    return mapped, resident
+
+
 def _room_under_cap() -> float:
     """Bytes of address space that ``ulimit -v`` still allows; infinite without a cap."""
     if sys.platform == "win32":
@@ -35,18 +44,15 @@ def _room_under_cap() -> float:
     import resource
 
     cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-    if cap == resource.RLIM_INFINITY:
-        return float("inf")
-    pages = int(_OWN_PAGES.read_text().split()[0]) if os.access(_OWN_PAGES, os.R_OK) else 0
-    return max(cap - pages * resource.getpagesize(), 0)
+    return float("inf") if cap == resource.RLIM_INFINITY else max(cap - _in_use()[0], 0)
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:
-    """Raise, naming the size, if ``what`` needs more memory than there is."""
+    """Raise, naming the size, if ``what`` needs more memory than this process has left."""
     if n_bytes <= _ALWAYS_FITS:
         return
     available, limit = min(
-        (installed_memory(), "this machine has"),
+        (max(installed_memory() - _in_use()[1], 0), "the memory of this machine leaves"),
         (_room_under_cap(), "the limit on this process (ulimit -v) leaves"),
     )
     if n_bytes > available:

@@ -422,6 +422,7 @@ def test_a_job_that_cannot_fit_is_refused_beforehand(trial, monkeypatch):
 
     monkeypatch.setattr(memory, "_ALWAYS_FITS", 0)
     monkeypatch.setattr(memory, "installed_memory", lambda: 60_000)
+    monkeypatch.setattr(memory, "_in_use", lambda: (0, 0))
     with pytest.raises(MemoryError, match=r"3 regressions on 400 rows would need.*fewer outcomes"):
         run(trial, outcomes=["y1", "y2", "y3"], treatment="offer")
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from postsel import PostSelection
+from postsel import Permutation, PostSelection
 from tests import reference
 from tests.families import rejects, three_factor_family
 from tests.inference.student.test_pivot import by_quadrature
@@ -158,7 +158,7 @@ def test_settings_do_not_pass_one_familys_off_as_all():
         ({"condition": {"Work": ["Test score"], "School": "equal"}}, "that family lacks"),
         ({"null": [0.0]}, "1 entries for 3"),
         ({"null": np.nan}, "finite"),
-        ({"method": "rw", "null": 1.0, "bootstrap": "wild-null"}, "bootstrap='wild'"),
+        ({"method": "rw", "null": 1.0, "bootstrap": Permutation("d")}, "bootstrap='wild-null'"),
     ],
 )
 def test_mistakes_are_named(options, message):
