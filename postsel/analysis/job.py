@@ -7,7 +7,7 @@ from typing import Any
 from postsel.analysis.keys import OPTIONS, TEST, Option
 from postsel.analysis.plan import Plan
 from postsel.bootstrap.permutation import Permutation
-from postsel.errors import Key, Message, UsageError
+from postsel.errors import Key, Message, UsageError, warn
 from postsel.model import PostSelection
 from postsel.rules import find_procedure
 from postsel.tables.presentation import Place
@@ -69,6 +69,10 @@ def _by_effect(key: str, job: Job, plan: Plan) -> Any:
         if settings.method != "untested":
             governed.setdefault(settings.setting(key), []).append(position)
     values = OPTIONS[key].default * len(job.settings)
+    if any(
+        key in own.settings and own.setting(key) not in governed for own in job.settings.values()
+    ):
+        warn(Key(key), " is idle in an untested family, whose p-values are the usual ones.")
     for setting, positions in governed.items():
         given = setting.value * len(positions) if len(setting.value) == 1 else setting.value
         if len(given) != len(positions):

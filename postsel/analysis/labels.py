@@ -88,7 +88,9 @@ class Labels:
         """Words for outcomes, treatments, subgroups and untitled differences."""
         data, entries = self.data, [column.entry for column in columns]
         plain = [entry.place.outcome for entry in entries if entry.outcome.kind == "column"]
-        titles = self._columns() | {entry.place.outcome: entry.place.outcome for entry in entries}
+        titles = self._columns()
+        titles |= {v.name: data.title(v.name) for e in entries for v in e.outcome.components}
+        titles |= {entry.place.outcome: entry.place.outcome for entry in entries}
         self._refuse_keys({*data.used, *(part for entry in entries for part in entry.place)})
         titles |= distinct({name: data.title(name) for name in plain})
         titles |= {e.place.outcome: e.settings.title for e in entries if e.settings.title}

@@ -21,6 +21,14 @@ _SCOPES = (
 )
 _LONGEST_SCOPE = 40
 _MOST_COMPONENTS = 6
+_FILLED = "Missing controls are"
+# What stands for a setting that some regressions lack, unless it is "none".
+_WITHOUT = {
+    "Sample:": "all rows",
+    _FILLED: "left out",
+    "Control group:": "the untreated",
+    "Effects are divided by": "nothing",
+}
 _SUMMARIES = {
     "equal": "An index is the mean of the components that a row has, each standardised on the "
     "control group.",
@@ -31,8 +39,8 @@ _SUMMARIES = {
 }
 
 
-def _facts(column: Column, labels: Labels, several: bool) -> dict[str, str]:
-    """What is to be said of one regression, by the words that introduce it."""
+def _facts(column: Column, labels: Labels, several: bool) -> Mapping[str, str | None]:
+    """What is to be said of one regression, by the words that introduce it; None if moot."""
 
     def names(terms: Iterable[Term]) -> str:
         return ", ".join(labels.typed.get(name, name) for name in map(term_name, terms))
@@ -73,18 +81,18 @@ def _facts(column: Column, labels: Labels, several: bool) -> dict[str, str]:
         labels.level(v, regressors.base(v)) if v.is_factor else f"{names([(v,)])} = 0"
         for v in (regressors.assigned if regressors.presumed else ())
     )
-    fills = formula.fills and formula.controls
-    return {
+    facts = {
         "Sample:": " & ".join(f"({c})" if "|" in c and conditions[1:] else c for c in conditions),
         "Omitted group:": ", ".join(bases),
         "Two-stage least squares, with the instruments:": listed("instruments", instruments),
         "Controls:": ", ".join(controls),
-        "Missing controls are": "set to zero, with a dummy for each" if fills else "",
+        _FILLED: "set to zero, with a dummy for each" if formula.fills else "",
         "Fixed effects:": listed("absorb", zip(formula.absorb)),
         "Weights:": listed("weights", zip(formula.weights)),
         "Control group:": unfilled(settings.control or presumed),
         "Effects are divided by": "" if entry.parts else scale,
     }
+    return facts if controls else facts | {_FILLED: None}
 
 
 def _words(names: Iterable[str], titles: Mapping[Hashable, str]) -> dict[Hashable, str]:
@@ -104,18 +112,18 @@ def _scope(places: list[Place], every: list[Place], titles: Mapping[Hashable, st
     return ("; " if len(fields) > 1 else ", ").join(phrases)
 
 
-def _clauses(texts: Mapping[Place, str], titles: Mapping[Hashable, str]) -> list[str]:
+def _clauses(texts: Mapping[Place, str], titles: Mapping[Hashable, str], without: str) -> list[str]:
     """Each text with where it applies, unless that is everywhere."""
     found: dict[str, list[Place]] = {}
     for place, text in texts.items():
         found.setdefault(text, []).append(place)
-    if len(found) == 1:
+    if len(found) <= 1:
         return list(filter(None, found))
     scopes = {text: _scope(places, list(texts), titles) for text, places in found.items()}
     usual = max(found, key=lambda text: len(found[text]))
     if not usual or len(scopes[usual]) <= _LONGEST_SCOPE:
         return [f"{text} ({scope})" for text, scope in scopes.items() if text]
-    others = [f"{text or 'none'} ({scope})" for text, scope in scopes.items() if text != usual]
+    others = [f"{text or without} ({scope})" for text, scope in scopes.items() if text != usual]
     return [*others, f"otherwise {usual}"]
 
 
@@ -151,9 +159,9 @@ def describe(
     firsts = {column.entry: column for column in columns}
     several = len({part.outcome.name for entry in firsts for part in entry.parts or [entry]}) > 1
     facts = {entry.place: _facts(column, labels, several) for entry, column in firsts.items()}
-    sentences = [
-        f"{subject} {'; '.join(clauses)}."
-        for subject in facts[columns[0].entry.place]
-        if (clauses := _clauses({place: own[subject] for place, own in facts.items()}, titles))
-    ]
+    sentences = []
+    for subject in facts[columns[0].entry.place]:
+        texts = {place: text for place, own in facts.items() if (text := own[subject]) is not None}
+        if clauses := _clauses(texts, titles, _WITHOUT.get(subject, "none")):
+            sentences.append(f"{subject} {'; '.join(clauses)}.")
     return [*([" ".join(sentences)] if sentences else []), *_summaries(firsts, titles)]

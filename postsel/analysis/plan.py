@@ -44,7 +44,7 @@ class Plan:
     written : bool
         Whether there is a file or a dict behind it, and not only flags or keywords.
     files : tuple of Path
-        The files that the command names besides the data: the plan, estimates or a saved result.
+        The inputs besides ``data``: the plan and its own data, estimates or a saved result.
     """
 
     settings: Mapping[str, Setting] = field(default_factory=dict)
@@ -207,7 +207,8 @@ def _load(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise PlanError(
             f"{path} is not valid TOML: {error}. Text needs straight quotes, a list has commas, "
-            "a table in braces keeps to one line, and a Windows path takes / for \\."
+            "a table in braces keeps to one line, a Windows path takes / for \\, and a space that "
+            "was copied from a web page may need typing anew."
         ) from None
 
 
@@ -245,6 +246,8 @@ def read_plan(
     plan = _read(source, "top", where, folder, command)
     if own.family and not own.tables("family") and plan.tables("family"):
         raise own.error("family", " cannot regroup a plan that has families. Edit those.")
+    if files and plan.data:
+        files.append(Path(plan.data))
     _note_limits(plan, own)
     settings = {**plan.settings, **own.settings}
     if plan.labels and own.labels:

@@ -9,7 +9,7 @@ from postsel.analysis.regressions import Regression
 from postsel.analysis.regressors import Regressor
 from postsel.analysis.sums import select
 from postsel.bootstrap.permutation import Permutation
-from postsel.errors import Key
+from postsel.errors import Key, note
 
 
 def _assigned(plan: Plan, regression: Regression, columns: Sequence[Regressor]) -> set[str]:
@@ -22,6 +22,13 @@ def _assigned(plan: Plan, regression: Regression, columns: Sequence[Regressor]) 
             found |= parts
         else:
             others.append(word)
+    if not plan.permute and regressors.presumed:
+        first = regressors.presumed[0].name
+        note(
+            Key("permute"),
+            f" reassigns {first}, which comes first in its interaction. If "
+            "another was assigned, name that.",
+        )
     chosen = select("permute", others, regression.tested) if plan.permute else regression.tested
     terms = [column.term for column in regressors.treatments if column.name in chosen]
     return found | {v.name for v in regressors.leading(terms, regressors.formula.treatments)}

@@ -114,7 +114,8 @@ def _index(entry: Entry, samples: Samples, declared: Mask | None) -> Floats:
     names = [variable.name for variable in entry.outcome.components]
     with entry.settings.blame("index"):
         if declared is None and not control.any():
-            raise UsageError(groups.doubt(name))
+            assigned = " or ".join(variable.name for variable in regressors.assigned)
+            raise UsageError(Message(f"No row is without {assigned}. ", groups.doubt(name)))
         scores = [
             sign * indices.standardised(v.name, data.values(v), control, weights)
             for v, sign in entry.outcome.components.items()
@@ -200,6 +201,9 @@ def _check_scale(entry: Entry) -> None:
     if isinstance(unit, str) and unit and unit not in groups.UNITS:
         advice = suggest(unit, groups.UNITS)
         raise entry.settings.error("scale", f" takes a unit or a number, not {unit!r}. {advice}")
+    if unit == "control-mean" and entry.outcome.kind == "index":
+        problem = " cannot be control-mean for an index, where that is about zero. Give the index "
+        raise entry.settings.error("scale", problem, Key("scale", ""), ".")
     if isinstance(unit, float) and not 0 < unit < np.inf:
         raise entry.settings.error("scale", f" must be a positive, finite number, not {unit:g}.")
 

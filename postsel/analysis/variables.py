@@ -242,7 +242,9 @@ class Columns:
                 return self.numbers[name]
             groups = self._groups[name]
             levels = groups.cat.categories
-            if all(isinstance(level, str) and _DATE.fullmatch(level) for level in levels):
+            if len(levels) and all(
+                isinstance(level, str) and _DATE.fullmatch(level) for level in levels
+            ):
                 return groups.cat.rename_categories(pd.to_datetime(levels, format="ISO8601"))
             return groups
 

@@ -12,7 +12,7 @@ from postsel.errors import Argument, Message, worded
 def _word(value: object) -> str:
     """Double quotes serve in the shells of Unix and of Windows alike."""
     text = str(value)
-    return text if all(c.isalnum() or c in "_-.,/:=+" for c in text) else f'"{text}"'
+    return text if text and all(c.isalnum() or c in "_-.,/:=+" for c in text) else f'"{text}"'
 
 
 def as_flag(key: str, value: object) -> str:

@@ -158,6 +158,8 @@ class _Parser:
             return _Node(kind, word[1:-1]) if word[1:-1] else _DOT
         if self.take("("):
             return self.call(_SYNONYMS.get(word, word))
+        if word in ("_n", "_N"):
+            _refuse(self.text, f"has Stata's {word}. Make it a column, or write `{word}` for one.")
         self.names[word.strip("`")] = None
         return _Node(kind, word.strip("`"))
 
@@ -280,7 +282,8 @@ class _Evaluator:
         if right.kind != "text" and self.kind(right) != kind:
             self.numbers(left)  # which refuses
         if kind == "text" and sign not in ("==", "!="):
-            _refuse(self.text, f"orders the text of {left.text}. Use ==, != or inlist().")
+            advice = "Use ==, != or inlist(); or, if it holds dates, save them as 2020-01-31."
+            _refuse(self.text, f"orders the text of {left.text}. {advice}")
         known = column.notna().to_numpy()
         if right.kind == "name":
             known = known & self.columns[right.text].notna().to_numpy()

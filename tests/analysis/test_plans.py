@@ -126,6 +126,16 @@ def test_a_repeated_condition_applies_too(figures, trial):
     pd.testing.assert_frame_equal(figures(f"{line} 'age < 30 | age > 50' --if female"), joined)
 
 
+def test_the_plans_own_data_are_not_overwritten_beside_others(postsel_command, trial):
+    Path("a.toml").write_text(f"{ONE}frame = 'trial.csv'")
+    assert "would overwrite" in postsel_command("run a.toml --data other.csv").err
+
+
+def test_a_null_that_tests_nothing_is_pointed_out(postsel_command, trial):
+    Path("a.toml").write_text(f"{TOP}{FAMILY}method = 'untested'\nnull = 1")
+    assert "null is idle" in postsel_command("run a.toml").err
+
+
 def test_paths_may_be_those_of_windows(postsel_command, trial):
     Path("plans").mkdir()
     Path("plans/a.toml").write_text(
@@ -242,6 +252,9 @@ MISTAKES = {
     outcome("'y?', {name = 'y1', index = ['y2', 'y3']}"): "'y1' is twice in one family",
     outcome("{name = 'm', mean_effect = '-y1'}"): "mean_effect averages several outcomes",
     outcome("{name = 'm', mean_effect = 'y?', treatment = '{outcome}_base'}"): "same treatments",
+    outcome("{name = 'i', index = 'y?'}") + "\nscale = 'control-mean'": 'the index scale = ""',
+    outcome("{name = 'i', index = 'y?', if = 'offer'}"): "No row is without offer",
+    ONE + "if = '_n < 9'": "has Stata's _n",
     TOP: "a.toml: outcomes is required",
     ONE.replace("data", "# data"): "a.toml: data is required",
     TOP + "[[family]]\ntitle = 'A'": 'family "A": outcomes is required',

@@ -339,6 +339,14 @@ def test_the_note_names_the_cell_that_was_omitted(trial):
             {"outcomes": {"name": "m", "mean_effect": "y?"}, "weights": "{outcome}_w"},
             "Weights: (outcome)_w.",
         ),
+        (
+            {
+                "outcomes": ["y1", "y3", {"name": "y2", "controls": []}],
+                "controls": "age",
+                "missing_controls": "dummy",
+            },
+            "Controls: age (y1, y3). Missing controls are set to zero, with a dummy for each.",
+        ),
         ({"outcomes": {"name": "m", "mean_effect": "y?"}, "by": "female"}, "each subgroup's own"),
         (
             {"family": [{"outcomes": {"name": "i", "index": ["y1", y]}} for y in ("y2", "y3")]},
@@ -355,6 +363,12 @@ def test_a_control_group_that_rests_on_the_order_of_factors_is_named(trial):
     with pytest.warns(UserWarning, match="female comes first"):
         result = run(trial, treatment="female#offer", controls="offer female")
     assert "Control group: female = 0." in result.presentation.notes[0]
+
+
+def test_so_is_what_is_reassigned(trial):
+    keys = {"treatment": "female#offer", "controls": "offer female", "control": "offer == 0"}
+    with pytest.warns(UserWarning, match="reassigns female"):
+        run(trial, method="rw", permute=True, reps=99, **keys)
 
 
 def test_an_endogenous_control_is_pointed_out(trial):
