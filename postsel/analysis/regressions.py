@@ -17,12 +17,14 @@ from postsel.errors import Key, Message, UsageError, listing, note, plural, sugg
 from postsel.tables.presentation import Place
 from postsel.util.arrays import Floats, Mask
 from postsel.util.memory import require_memory
-from postsel.util.tasks import progress
+from postsel.util.tasks import announce, progress
 
 # More notes on lost rows would bury the others.
 _MOST_LOSS_NOTES = 10
 # Bytes that a row takes at the peak, for each column of a sample and for each regression.
 _PER_COLUMN, _PER_FIT = 20, 24
+# The work that a row takes, in each sample and in each regression.
+_SAMPLE_WORK, _FIT_WORK = 8500, 5500
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +140,8 @@ def _tasks(entry: Entry, samples: Samples, declared: Mask | None) -> list[_Task]
     ]
 
 
-def _require_memory(tasks: Sequence[_Task], samples: Samples) -> None:
+def _check_size(tasks: Sequence[_Task], samples: Samples) -> None:
+    """Refuse regressions that memory cannot hold, and announce those that take long."""
     sizes = []
     for sample in samples.distinct.values():
         regressors, formula = sample.regressors, sample.regressors.formula
@@ -153,6 +156,9 @@ def _require_memory(tasks: Sequence[_Task], samples: Samples) -> None:
     )
     what = f"{plural(len(tasks), 'regression')} on {plural(len(samples.data.index), 'row')}"
     require_memory(size, what, remedy)
+    work = _SAMPLE_WORK * sum(int(own.complete.sum()) for own in samples.distinct.values())
+    work += _FIT_WORK * sum(int(task.selected.sample.complete.sum()) for task in tasks)
+    announce(work, what, Message("To try the plan first, keep fewer rows with ", Key("if"), "."))
 
 
 def _control(task: _Task, fit: ReghdfeFit) -> Mask | None:
@@ -302,7 +308,7 @@ def fit_all(entries: Sequence[Entry], data: Columns) -> list[Column]:
                 name = f"{task.entry.outcome.name} in {task.place.outcome}"
                 tasks.append(replace(task, place=task.place._replace(outcome=name)))
                 homes[task.identity] = tasks[-1]
-    _require_memory(tasks, samples)
+    _check_size(tasks, samples)
     fits = {
         task: _fit(task, label(task.place)) for task in progress(tasks, len(tasks), "Regressions")
     }

@@ -30,8 +30,8 @@ _FOR_DIGITS, _FOR_SIGNIFICANCE = 2e10, 8e10
 _TOLERANCE = 0.01
 # Errors matter from this share of a figure's distance from the estimate, or of two standard errors.
 _MATERIAL = 0.05
-# The work of a Student interval, for each effect in its family.
-_PER_PAIR = 1e6
+# The work of a Student interval, and what each effect in its family adds to it.
+_PER_INTERVAL, _PER_MEMBER = 5e8, 1e6
 _FEWEST_RERUNS, _MOST_RERUNS, _INTERVALS_IN_ALL = 12, 40, 800
 _SMALLEST_SUBSET, _SUBSETS_IN_ALL = 20_000, 16
 _ROWS_IN_CACHE = 512
@@ -107,7 +107,8 @@ def announce_intervals(selection: Selection) -> None:
     quicker = Message(
         Argument("small_sample", False), " is much quicker, and safe with many clusters."
     )
-    announce(_PER_PAIR * count * size, f"The small-sample intervals of {count:,} effects", quicker)
+    work = count * (_PER_INTERVAL + _PER_MEMBER * size)
+    announce(work, f"The small-sample intervals of {count:,} effects", quicker)
 
 
 def _rounded(reps: float, direction: Callable[[float], int]) -> int:

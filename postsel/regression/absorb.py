@@ -91,7 +91,7 @@ class EffectSolver:
     @property
     def work(self) -> float:
         """That of `solve`, for each outcome."""
-        width, crossing = self.rest.shape[1], 2 * ELEMENTWISE * self.overlap.nnz
+        width, crossing = self.rest.shape[1], ELEMENTWISE * self.overlap.nnz
         if self.is_direct:
             return crossing + width**2
         return _USUAL_STEPS * (crossing + ELEMENTWISE * (self._gram.nnz + 10 * width))

@@ -7,6 +7,7 @@ from postsel.bootstrap.permutation.design import TreatedDesign, refusal
 from postsel.regression.absorb import Absorbed
 from postsel.regression.least_squares import decompose
 from postsel.util.arrays import Floats
+from postsel.util.tasks import ELEMENTWISE
 
 _FEW_EFFECTS = 32
 _LARGEST_BASIS = 2**20
@@ -30,6 +31,14 @@ class Projection:
             # Not SciPy's in-place product: its threads and NumPy's would wait for each other.
             values -= values @ self.basis.T @ self.basis
         return values
+
+    @property
+    def work(self) -> float:
+        """That of projecting one variable."""
+        solver, work = self._solver, 2.0 * self.basis.size
+        if solver is None:
+            return work
+        return work + solver.work + 2 * ELEMENTWISE * (solver.first.nnz + solver.rest.nnz)
 
     def dense(self) -> "Projection":
         """The same projection, with the absorbed effects in the basis if they are few."""

@@ -83,8 +83,8 @@ class Refitter:
         robust = self._covariance_type.kind == "robust"
         self._multiplied_out = robust and len(sources) == 1 and len(designs) > 1 and not linked
         per_outcome = 3 if self._multiplied_out else 3 * ELEMENTWISE
-        per_row = 7 * ELEMENTWISE + 2 * len(self._projection.basis) + per_outcome * len(designs)
-        self.work = len(rows.units) * len(sources) * per_row
+        per_row = 7 * ELEMENTWISE + per_outcome * len(designs)
+        self.work = len(sources) * (len(rows.units) * per_row + self._projection.work)
 
     def refit(self, doses: Floats) -> Refit:
         """The regression on ``doses``, whose axes are assigned variable, draw and unit."""
