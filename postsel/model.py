@@ -116,8 +116,18 @@ class PostSelection(NamedEffects):
         labels: Labels | None = None,
         control: ControlGroup | None = None,
     ) -> None:
-        matching = {"groups": groups, "id": id, "data": data, "independent": independent}
-        effects = effects_from_fits(results, params, targets, scale, labels, control, **matching)
+        effects = effects_from_fits(
+            results,
+            params,
+            targets,
+            scale,
+            labels,
+            control,
+            groups=groups,
+            id=id,
+            data=data,
+            independent=independent,
+        )
         self._adopt(with_families(effects, families))
 
     def _adopt(self, effects: Effects) -> None:

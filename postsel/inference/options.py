@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -78,7 +78,7 @@ class FitOptions:
     small_sample: bool = False
     weak_iv: bool = False
 
-    @property
+    @cached_property
     def nulls(self) -> Nulls:
         """The null laws of all effects and targets."""
         sides = np.array(self.alternatives)
