@@ -32,6 +32,12 @@ def test_sixty_balanced_clusters_are_quiet(size):
     assert heard(trial([size] * 60, 30)) == ("", "")
 
 
+def test_forty_balanced_clusters_warn_until_small_sample_allows_for_them():
+    model = trial([6] * 40, 20)
+    assert "pass small_sample=True" in heard(model)[0]
+    assert heard(model, small_sample=True) == ("", "")
+
+
 @pytest.mark.parametrize(
     ("sizes", "treated"),
     [([6] * 30, 15), ([6] * 50, 2), ([2] * 900, 5), ([200] * 2 + [3] * 98, 50)],

@@ -137,7 +137,8 @@ def test_equal_arms_or_a_symmetric_outcome_are_quiet():
 
 def test_randomisation_is_advised_until_it_is_used_and_the_warning_survives_saving(tmp_path):
     model = PostSelection(robust(*skewed(0.15)), "d")
-    assert "Permutation" in heard(model)[0]
+    assert "'romano-wolf' with bootstrap=postsel.Permutation" in heard(model)[0]
+    assert "trial, bootstrap=postsel.Permutation" in heard(model, "westfall-young", rng=0)[0]
     warning, _ = heard(model, "romano-wolf", bootstrap=Permutation("d"), reps=199, rng=0)
     assert "skewness" in warning and "Permutation" not in warning
     model.fit().save(tmp_path / "a.postsel")

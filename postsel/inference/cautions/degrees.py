@@ -15,6 +15,8 @@ from postsel.util.arrays import Floats
 MOSTLY_SEEN = 0.8
 # A test at 5% whose critical values imply a larger error rate than this is worth a warning.
 _LOOSE_TEST = 0.07
+# Once they are allowed for, this many need no note.
+_UNREMARKABLE_DF = 35
 SMALL_SAMPLE = Argument("small_sample", True)
 WILD_NULL = Message(Argument("method", "romano-wolf"), " with ", Argument("bootstrap", "wild-null"))
 
@@ -70,7 +72,7 @@ class FewDegrees(Caution):
 
     def _count(self, df: Floats) -> str:
         count = f"{df.min():.3g}" if np.ptp(df) < 0.05 else f"as few as {df.min():.3g}"
-        basis = f" from {self.clusters} clusters" if self.clusters else ""
+        basis = f" from {self.clusters:,} clusters" if self.clusters else ""
         return f"{count} effective degrees of freedom{basis}"
 
     def _test_advice(self) -> Message:
@@ -109,6 +111,8 @@ class FewDegrees(Caution):
             consequence = ", so conditional intervals may be too short"
         elif self.loose_test:
             consequence = ", so the test may reject too often"
+        elif self.df.min() >= _UNREMARKABLE_DF:
+            return ()
         return (f"Standard errors have {self._count(self.df)}{consequence}.",)
 
 

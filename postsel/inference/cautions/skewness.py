@@ -25,14 +25,14 @@ class Skewness(Caution):
     ----------
     skewness : ndarray
         That of each.
-    permuted : bool
-        Whether the test is by randomisation already.
+    scheme : str or None
+        That of the test's draws, if it has any.
     """
 
     sign: ClassVar[int]
     side: ClassVar[str]
     skewness: Floats
-    permuted: bool
+    scheme: str | None
 
     @classmethod
     def find(cls, selection: Selection) -> Self | None:
@@ -41,29 +41,31 @@ class Skewness(Caution):
         harm = -cls.sign * found.skewness * np.where(found.classical, _CLASSICAL, 1.0)
         if not (effects := np.flatnonzero(harm > SKEWED)).size:
             return None
-        permuted = draws is not None and draws.scheme == "permutation"
-        return cls(effects, found.skewness[effects], permuted)
+        scheme = None if draws is None else draws.scheme
+        return cls(effects, found.skewness[effects], scheme)
 
     def warning(self, names: str) -> Message:
         """See `Caution.warning`."""
-        test = Message(
-            " If treatment was randomised, ",
-            Argument("method", "romano-wolf"),
-            " with ",
-            Argument("permute", ..., python="bootstrap=postsel.Permutation"),
-            " repairs the test of no effect at all, but not the intervals.",
-        )
+        test = Message()
+        if self.scheme != "permutation":
+            rule = () if self.scheme else (Argument("method", "romano-wolf"), " with ")
+            permute = Argument("permute", ..., python="bootstrap=postsel.Permutation")
+            test = Message(" In a randomised trial, ", *rule, permute, " repairs the test only.")
         return Message(
             f"The estimate of {names} has a skewness of {span(self.skewness)}, as when a skewed or "
-            f"rare outcome meets unequal arms. False findings are then mostly {self.side}, "
-            "and their intervals cover too seldom. The log of a positive outcome does better, and "
-            "so does a logit for a rare event or for being above zero.",
-            Message() if self.permuted else test,
+            f"rare outcome meets unequal arms. False findings are then mostly {self.side}, and "
+            "intervals on either side may cover too seldom. The log of a positive outcome does "
+            "better, as does a logit for a rare event.",
+            test,
         )
 
     def note(self, names: Names) -> tuple[str | Names, ...]:
         """See `Caution.note`."""
-        return ("Skewness makes ", self.side, " findings on ", names, " less sure than they look.")
+        return (
+            "Skewness in ",
+            names,
+            f" makes false findings mostly {self.side}, and intervals less sure.",
+        )
 
 
 class SkewedDown(Skewness):
