@@ -104,9 +104,7 @@ def announce_intervals(selection: Selection) -> None:
     if not selection.options.small_sample:
         return
     count, size = len(selection.corrected), max(len(f.members) for f in selection.options.families)
-    quicker = Message(
-        Argument("small_sample", False), " is much quicker, and safe with many clusters."
-    )
+    quicker = Message(Argument("small_sample", False), " is much quicker, but needs many clusters.")
     work = count * (_PER_INTERVAL + _PER_MEMBER * size)
     announce(work, f"The small-sample intervals of {count:,} effects", quicker)
 

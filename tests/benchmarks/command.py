@@ -153,7 +153,7 @@ def beside_the_script(trial, times=None, memory=None, repeats=1):
 
 
 def and_tenfold(trial, **targets):
-    yield beside_the_script(trial, repeats=3, **targets)
+    yield beside_the_script(trial, repeats=3 if targets else 1, **targets)
     yield beside_the_script(replace(trial, rows=10 * trial.rows))
 
 
@@ -176,7 +176,8 @@ def wellness():
         data = pd.read_stata(source, convert_categoricals=False)
         pd.concat([data] * 10, ignore_index=True).to_parquet(tenfold)
         for title, path in (("command: wellness Table 2", source), ("  ten copies of it", tenfold)):
-            run = partial(process, "-m", "postsel", "run", WELLNESS, "--data", path, repeats=3)
+            words = "-m", "postsel", "run", WELLNESS, "--data", path
+            run = partial(process, *words, repeats=3 if path == source else 1)
             ours, fixed = run(), run("--reps", 9999)
             row = Measurement(ours.titled(title), *ours[:2], "9,999 draws", fixed.seconds)
             met = ours.seconds < 2 * fixed.seconds and not ours.status
