@@ -5,7 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from postsel.errors import UsageError, listing, plural, warn
+from postsel.analysis.groups import doubt
+from postsel.analysis.outline import Entry
+from postsel.analysis.regressors import Regressors
+from postsel.errors import Message, UsageError, listing, plural, warn
 from postsel.util.arrays import Floats, Mask
 
 # Components whose correlations have a smaller eigenvalue leave their weights to rounding.
@@ -20,7 +23,7 @@ def _covariance(one: Floats, other: Floats, weights: Floats) -> float:
     return np.cov(one[rows], other[rows], aweights=weights[rows], ddof=0)[0, 1] * n / (n - 1)
 
 
-def standardised(name: str, values: Floats, control: Mask, weights: Floats) -> Floats:
+def _standardised(name: str, values: Floats, control: Mask, weights: Floats) -> Floats:
     """A column less its mean in the ``control`` rows, over its standard deviation there."""
     rows = control & ~np.isnan(values)
     own = values[rows]
@@ -33,7 +36,7 @@ def standardised(name: str, values: Floats, control: Mask, weights: Floats) -> F
     return (values - mean) / np.sqrt(_covariance(own, own, weights[rows]))
 
 
-def inverse_covariance(
+def _inverse_covariance(
     names: Sequence[str], scores: Sequence[Floats], rows: Mask, weights: Floats
 ) -> Floats:
     """Anderson's (2008) weights: the row sums of the inverse covariance in the ``rows``.
@@ -50,7 +53,7 @@ def inverse_covariance(
     return linalg.solve(covariance, np.ones(len(own)), assume_a="pos")
 
 
-def average(index: str, names: Sequence[str], scores: Sequence[Floats], shares: Floats) -> Floats:
+def _average(index: str, names: Sequence[str], scores: Sequence[Floats], shares: Floats) -> Floats:
     """The weighted mean of the components that each row has (Kling, Liebman and Katz 2007)."""
     total, held = np.zeros((2, len(scores[0])))
     observed = np.zeros(len(total), bool)
@@ -69,3 +72,24 @@ def average(index: str, names: Sequence[str], scores: Sequence[Floats], shares: 
             else "",
         )
     return np.divide(total, held, out=np.full(len(total), np.nan), where=held > 0)
+
+
+def index_values(entry: Entry, regressors: Regressors, declared: Mask | None) -> Floats:
+    """An entry's index in every row. ``declared`` is its control group, if the plan has one."""
+    data, weights, outcome = regressors.data, regressors.weights, entry.outcome
+    rows = regressors.rows & (weights > 0)
+    control = rows & (regressors.unassigned() if declared is None else declared)
+    names = [variable.name for variable in outcome.components]
+    with entry.settings.blame("index"):
+        if declared is None and not control.any():
+            assigned = " or ".join(variable.name for variable in regressors.assigned)
+            raise UsageError(Message(f"No row is without {assigned}. ", doubt(outcome.name)))
+        scores = [
+            sign * _standardised(v.name, data.values(v), control, weights)
+            for v, sign in outcome.components.items()
+        ]
+        shares = np.ones(len(scores))
+        if entry.settings.weighting == "inverse-covariance":
+            in_no_arm = np.any([data.missing(v) for v in regressors.assigned], axis=0)
+            shares = _inverse_covariance(names, scores, control | (rows & ~in_no_arm), weights)
+    return _average(outcome.name, names, scores, shares)

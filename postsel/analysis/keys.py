@@ -354,21 +354,11 @@ _ALL = [
         Option("decimal", TEXT, "the decimal mark, . or ,", "MARK", choices=(".", ",")),
     ),
 ]
-# fmt: on
-OPTIONS = {option.name: option for option in _ALL}
 # What a table of power shares with one of results.
-for _name in (
-    "output",
-    "frame",
-    "plot",
-    "alpha",
-    "kind",
-    "digits",
-    "caption",
-    "label",
-    "notes",
-    "labels",
-    "environment",
-    "text_width",
-):
-    OPTIONS[_name] = replace(OPTIONS[_name], commands=(*OPTIONS[_name].commands, "power"))
+_FOR_POWER_TOO = ("output", "frame", "plot", "alpha", "kind", "digits", "caption", "label", "notes",
+                  "labels", "environment", "text_width")
+# fmt: on
+OPTIONS = {
+    o.name: replace(o, commands=(*o.commands, "power")) if o.name in _FOR_POWER_TOO else o
+    for o in _ALL
+}

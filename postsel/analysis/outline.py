@@ -123,8 +123,12 @@ def _outcomes(data: Columns, family: Plan, others: Sequence[Plan]) -> list[tuple
             raise table.error("title", " suits one outcome. For several, use ", Key("panel"), ".")
         found += [(Outcome(v.name, "column", {v: 1.0}), table) for v in columns]
     # "y*" is not meant to take in y1_base, nor an outcome that has a table of its own.
-    own = [word for settings in everywhere for word in settings.controls if is_own(word)]
-    baselines = {filled(word, outcome.name) for word in own for outcome, _ in found}
+    baselines = {
+        filled(word, outcome.name)
+        for outcome, table in found
+        for settings in (*everywhere, table)
+        for word in filter(is_own, settings.controls)
+    }
     tabled = {
         o.name for o, table in found if table.where and o.kind == "column" and o.name in table.name
     }

@@ -29,7 +29,7 @@ def _assigned(plan: Plan, regression: Regression, columns: Sequence[Regressor]) 
             f" reassigns {first}, which comes first in its interaction. If "
             "another was assigned, name that.",
         )
-    chosen = select("permute", others, regression.tested) if plan.permute else regression.tested
+    chosen = select("permute", others, regressors.tested) if plan.permute else regressors.tested
     terms = [column.term for column in regressors.treatments if column.name in chosen]
     return found | {v.name for v in regressors.leading(terms, regressors.formula.treatments)}
 

@@ -2,16 +2,17 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
-from postsel.analysis import groups, indices
+from postsel.analysis import groups
+from postsel.analysis.indices import index_values
 from postsel.analysis.outline import Entry
 from postsel.analysis.reghdfe import ReghdfeFit
 from postsel.analysis.regressors import Regressors
-from postsel.analysis.samples import Samples, Selected, SharedSample, weights_of
+from postsel.analysis.samples import Samples, Selected, SharedSample
 from postsel.analysis.variables import Columns
 from postsel.errors import Key, Message, UsageError, listing, note, plural, suggest
 from postsel.tables.presentation import Place
@@ -37,11 +38,6 @@ class Regression:
     control: Mask | None
     divisor: float
 
-    @property
-    def tested(self) -> list[str]:
-        """The names of its treatments."""
-        return [column.name for column in self.sample.regressors.treatments]
-
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -60,10 +56,10 @@ class Column:
         """Those of its first regression. Any others have the same treatments."""
         return next(iter(self.shares)).sample.regressors
 
-    @cached_property
+    @property
     def tested(self) -> list[str]:
         """The names of its treatments."""
-        return [column.name for column in self.regressors.treatments]
+        return self.regressors.tested
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,39 +101,16 @@ class Labeller:
         return label if len(label) > 1 else label[0]
 
 
-def _index(entry: Entry, samples: Samples, declared: Mask | None) -> Floats:
-    data, regressors, name = samples.data, samples.regressors(entry), entry.outcome.name
-    weights = weights_of(data, entry.formula)
-    rows = regressors.rows & (weights > 0)
-    for variable in regressors.assigned:
-        rows &= ~data.missing(variable)
-    control = regressors.unassigned() if declared is None else declared
-    control = control & regressors.rows & (weights > 0)
-    names = [variable.name for variable in entry.outcome.components]
-    with entry.settings.blame("index"):
-        if declared is None and not control.any():
-            assigned = " or ".join(variable.name for variable in regressors.assigned)
-            raise UsageError(Message(f"No row is without {assigned}. ", groups.doubt(name)))
-        scores = [
-            sign * indices.standardised(v.name, data.values(v), control, weights)
-            for v, sign in entry.outcome.components.items()
-        ]
-        shares = np.ones(len(scores))
-        if entry.settings.weighting == "inverse-covariance":
-            shares = indices.inverse_covariance(names, scores, rows | control, weights)
-    return indices.average(name, names, scores, shares)
-
-
 def _tasks(entry: Entry, samples: Samples, declared: Mask | None) -> list[_Task]:
     if entry.outcome.kind == "index":
-        values = _index(entry, samples, declared)
+        values = index_values(entry, samples.regressors(entry), declared)
     else:
         values = samples.data.values(next(iter(entry.outcome.components)))
-    return [
-        _Task(entry, entry.place._replace(subgroup=name), selected, values, declared)
-        for name, rows in samples.subgroups(entry)
-        for selected in [samples.select(entry, rows, values)]
-    ]
+    tasks = []
+    for name, rows in samples.subgroups(entry):
+        selected = samples.select(entry, rows, values)
+        tasks.append(_Task(entry, entry.place._replace(subgroup=name), selected, values, declared))
+    return tasks
 
 
 def _check_size(tasks: Sequence[_Task], samples: Samples) -> None:
@@ -297,13 +270,12 @@ def fit_all(entries: Sequence[Entry], data: Columns) -> list[Column]:
         return _tasks(entry, samples, declared[key])
 
     planned = {entry: list(map(tasks_of, entry.parts or [entry])) for entry in entries}
-    for entry in entries:
-        _require_alike(entry, planned[entry])
     tasks = [task for entry in entries if not entry.parts for task in planned[entry][0]]
     # A mean effect uses the plan's own regressions where it has them, and otherwise adds some.
     homes = {t.identity: t for t in reversed(tasks) if t.entry.outcome.kind == "column"}
-    for entry in entries:
-        for task in (task for own in planned[entry] for task in own if entry.parts):
+    for entry in (entry for entry in entries if entry.parts):
+        _require_alike(entry, planned[entry])
+        for task in chain(*planned[entry]):
             if task.identity not in homes:
                 name = f"{task.entry.outcome.name} in {task.place.outcome}"
                 tasks.append(replace(task, place=task.place._replace(outcome=name)))

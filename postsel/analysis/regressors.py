@@ -78,6 +78,17 @@ class Regressors:
         terms = (*formula.treatments, *formula.instruments, *formula.controls)
         self._stated = {v.name: v for term in reversed(terms) for v in term if v.base}
 
+    @property
+    def weights(self) -> Floats:
+        """Each row's weight."""
+        own = self.formula.weights
+        return self.data.values(own[0]) if own else np.ones(len(self.rows))
+
+    @cached_property
+    def tested(self) -> list[str]:
+        """The names of the treatments' columns."""
+        return [column.name for column in self.treatments]
+
     def base(self, variable: Variable) -> Any:
         """The level of a factor that gets no dummy."""
         return self.data.base(self._stated.get(variable.name, variable), self.rows)

@@ -24,11 +24,6 @@ def subgroup_name(data: Columns, variable: Variable, level: object) -> str:
     return ", ".join(f"{name} = {value}" for name, value in data.parts(variable, level).items())
 
 
-def weights_of(data: Columns, formula: Formula) -> Floats:
-    """Each row's weight."""
-    return data.values(formula.weights[0]) if formula.weights else np.ones(len(data.index))
-
-
 @dataclass(eq=False)
 class SharedSample:
     """The complete rows of some regressions, which all have these regressors."""
@@ -58,7 +53,7 @@ class SharedSample:
                 regressors.matrix(regressors.instruments, rows),
                 data.codes(formula.absorb, rows),
                 data.codes(formula.cluster, rows),
-                pd.Series(weights_of(data, formula)[rows], data.index[rows]),
+                pd.Series(regressors.weights[rows], data.index[rows]),
             )
         )
 
@@ -162,14 +157,13 @@ class Samples:
 
     def select(self, entry: Entry, rows: Mask, outcome: Floats) -> Selected:
         """Those of the ``rows`` that are complete, and have some weight."""
-        data, formula, total, losses = self.data, entry.formula, np.count_nonzero(rows), {}
+        regressors, total, losses = self.regressors(entry), np.count_nonzero(rows), {}
         reasons = {f"without {entry.outcome.name}": np.isnan(outcome)}
-        reasons |= {f"without {v.name}": data.missing(v) for v in formula.needed}
-        if formula.weights:
-            reasons["with zero weight"] = weights_of(data, formula) == 0
+        reasons |= {f"without {v.name}": self.data.missing(v) for v in entry.formula.needed}
+        if entry.formula.weights:
+            reasons["with zero weight"] = regressors.weights == 0
         for reason, lacking in reasons.items():
             losses[reason], rows = int(np.count_nonzero(rows & lacking)), rows & ~lacking
-        regressors = self.regressors(entry)
         key = regressors, np.packbits(rows).tobytes()
         sample = self.distinct.setdefault(key, SharedSample(regressors, rows))
         return Selected(sample, int(total), losses)

@@ -23,6 +23,7 @@ from postsel.util.patterns import is_wildcard, matching
 
 EXAMPLES = ("jobtraining", "wage_panel", "card", "fringe", "mroz", "meps", "fertility", "wage")
 _MARKED = re.compile(r"(?:(?P<factor>i(?:b(?P<base>\d+|\(.+?\)))?)|c)\.(?P<name>.+)")
+_COMPUTED = re.compile(r"([LFD]\d*|o|i?b[n\d]+|i?\d+)\.[^\W\d]\w*|\w+\(\w+\)|\w+\^\d+")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d( [\d:.]+)?")
 # With more, a name without i. in an interaction is more likely a number that lacks its c.
 _MOST_UNMARKED_LEVELS = 12
@@ -107,8 +108,11 @@ class Columns:
             return [self._spelling(word)]
         elif is_wildcard(word):
             found = matching(word, source.names)
-        elif re.match(r"[LFD]\d*\.\w", word):
-            raise UsageError(f"{word} uses an operator of Stata's. Make it a column of the data.")
+        elif _COMPUTED.fullmatch(word):
+            raise UsageError(
+                f"{word} uses an operator or function that postsel lacks; it has i., ib2., c. and "
+                "#. Make it a column of the data."
+            )
         else:
             return [self._spelling(word)]
         if names := [name for name in map(self._spelling, found) if name not in taken]:
@@ -130,6 +134,8 @@ class Columns:
     def _words(self, words: Iterable[str]) -> Iterable[str]:
         """Several names in one pair of quotes are a list too."""
         for word in words:
+            if not word.strip():
+                raise UsageError("A name is empty. Leave it out.")
             parts = re.findall(r"(?:\([^()]*\)|[^\s,])+", word)
             first = re.split("#+", parts[0])[0] if len(parts) > 1 else ""
             yield from parts if self._is_column(first) and not self._is_column(word) else [word]

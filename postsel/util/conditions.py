@@ -92,6 +92,8 @@ class _Parser:
         if kind == "end":
             _refuse(self.text, f"ends where it needs {wanted}.")
         advice = f" Write {_MEANT[word]}." if word in _MEANT else ""
+        if word[0] in "“”„‘’":
+            advice = " Write straight quotes."
         if word.startswith(":"):
             advice = " A value label in quotes is enough: leave out the name of its set."
         _refuse(self.text, f"has {word[:20]} where it needs {wanted}.{advice}")

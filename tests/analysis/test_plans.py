@@ -136,6 +136,12 @@ def test_a_null_that_tests_nothing_is_pointed_out(postsel_command, trial):
     assert "null is idle" in postsel_command("run a.toml").err
 
 
+def test_a_wildcard_in_a_table_passes_over_its_baselines(figures, trial):
+    trial.drop(columns="y2_base").rename(columns={"y2": "x"}).to_csv("trial.csv", index=False)
+    Path("a.toml").write_text(outcome("{name = 'y*', controls = '{outcome}_base'}"))
+    assert list(figures("run a.toml")["outcome"]) == ["y1", "y3"]
+
+
 def test_paths_may_be_those_of_windows(postsel_command, trial):
     Path("plans").mkdir()
     Path("plans/a.toml").write_text(
@@ -255,6 +261,9 @@ MISTAKES = {
     outcome("{name = 'i', index = 'y?'}") + "\nscale = 'control-mean'": 'the index scale = ""',
     outcome("{name = 'i', index = 'y?', if = 'offer'}"): "No row is without offer",
     ONE + "if = '_n < 9'": "has Stata's _n",
+    ONE + "controls = 'ln(age)'": "ln(age) uses an operator or function",
+    ONE + "controls = '1.arm'": "1.arm uses an operator or function",
+    ONE + "absorb = ['']": "absorb: A name is empty",
     TOP: "a.toml: outcomes is required",
     ONE.replace("data", "# data"): "a.toml: data is required",
     TOP + "[[family]]\ntitle = 'A'": 'family "A": outcomes is required',
