@@ -12,9 +12,11 @@ import postsel
 from tests.real_use.checks import assert_holm, assert_sandwich, assert_tabulated, influence, load
 from tests.stacking.designs import pyfixest
 
-# Some of these samples are small, and are rightly told so; nothing else may warn.
+# Some of these samples are small or skewed, and are rightly told so; nothing else may warn.
 pytestmark = pytest.mark.filterwarnings(
-    "error::postsel.PostSelectionWarning", "ignore:.*effective degrees of freedom"
+    "error::postsel.PostSelectionWarning",
+    "ignore:.*effective degrees of freedom",
+    "ignore:.*hrsemp.* has a skewness",
 )
 
 OUTCOMES = ["hrsemp", "lsales", "lscrap"]
