@@ -159,9 +159,11 @@ def _fit(task: _Task, label: Hashable) -> Regression:
     sample, settings = task.selected.sample, task.entry.settings
     if not sample.rows.any():
         raise UsageError(f"No row is left for {task.title}: {_losses(task.selected.lost())}.")
+    # Fits must agree on a variable that they both name, but each index is standardised anew.
+    name = f"index {label!r}" if task.entry.outcome.kind == "index" else task.entry.outcome.name
     try:
         values = task.outcome if sample.rows.all() else task.outcome[sample.rows]
-        fit = sample.design.fit(pd.Series(values, name=task.entry.outcome.name, copy=False))
+        fit = sample.design.fit(pd.Series(values, name=name, copy=False))
     except ValueError as error:
         if isinstance(error, MemoryError):
             raise

@@ -12,7 +12,7 @@ from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.weightstats import DescrStatsW
 
 import postsel
-from postsel.inference.named import origins
+from postsel.inference.named import origins, selection_of
 from postsel.tables.frames import with_places
 
 # Each treatment's tested columns, the controls that it adds, and its instruments.
@@ -174,11 +174,12 @@ def regressions(plan, data):
                     yield place, figures, keys["method"]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(18))
 def test_each_regression_is_what_the_plan_says(data, seed):
     plan = random_plan(random.Random(seed))
     coded = data.fillna({"income": -99, "a_0": -99, "b2": -88})
     result = postsel.run(plan, coded, missing=[-99, -88], small_sample=False)
+    assert not selection_of(result).effects.covariance.guessed
     places, figures, methods = zip(*regressions(plan, data), strict=True)
     frame = result.summary_frame().assign(
         rows=[origin.nobs for origin in origins(result)],
