@@ -47,7 +47,7 @@ class _FirstStage:
         return np.asarray(first @ on_first + rest @ on_rest)
 
 
-class TwoStageFit(FixestFit):
+class Did2sFit(FixestFit):
     """The result of ``did2s``, or of ``event_study(estimator="did2s")``."""
 
     def __init__(self, result: Any) -> None:

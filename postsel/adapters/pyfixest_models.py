@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from postsel.adapters.pyfixest_did import TwoStageFit
+from postsel.adapters.pyfixest_did import Did2sFit
 from postsel.adapters.pyfixest_fits import FixestFit, FixestQuantileFit
 from postsel.adapters.record import Adapter
 
@@ -26,5 +26,5 @@ def open_pyfixest(result: Any) -> list[Adapter]:
 
 def _open(model: Any) -> Adapter:
     if model._method == "did2s":
-        return TwoStageFit(model)
+        return Did2sFit(model)
     return FixestQuantileFit(model) if type(model).__name__ == "Quantreg" else FixestFit(model)

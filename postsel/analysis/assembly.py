@@ -6,7 +6,7 @@ import pandas as pd
 
 from postsel.analysis.effects import PlannedEffects
 from postsel.analysis.job import Job
-from postsel.analysis.labels import Labels, typed_labels
+from postsel.analysis.labels import VariableLabels, typed_labels
 from postsel.analysis.notes import describe
 from postsel.analysis.outline import header_words, outline
 from postsel.analysis.placebo import suggest_placebo, with_placebo
@@ -77,7 +77,7 @@ def prepare(plan: Plan, frame: pd.DataFrame | None = None) -> Job:
         control=controls or None,
     )
 
-    labels = Labels(plan, data)
+    labels = VariableLabels(plan, data)
     titles = labels.titles(columns, effects)
     is_plan = bool(plan.written or plan.tables("family") or plan.specification)
     subgroup = ["subgroup"] if any(entry.by for entry in entries) else []

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from postsel.analysis.plan import Plan
-from postsel.analysis.regressions import Column
+from postsel.analysis.regressions import OutcomeEffects
 from postsel.analysis.sums import as_typed, read_sums
 from postsel.effects.naming import parts
 from postsel.tables.presentation import Place
@@ -16,7 +16,7 @@ Coefficient = tuple[Hashable, str]
 
 
 @dataclass(frozen=True, eq=False)
-class Effect:
+class PlannedEffect:
     """An effect as a weighted sum of coefficients.
 
     Attributes
@@ -42,7 +42,7 @@ class Effect:
         return ", ".join(filter(None, [self.place.family, self.place.specification]))
 
 
-def _weights(terms: Sequence[tuple[Column, str, float]]) -> dict[Coefficient, float]:
+def _weights(terms: Sequence[tuple[OutcomeEffects, str, float]]) -> dict[Coefficient, float]:
     weights: dict[Coefficient, float] = {}
     for column, name, weight in terms:
         for regression, share in column.shares.items():
@@ -51,10 +51,12 @@ def _weights(terms: Sequence[tuple[Column, str, float]]) -> dict[Coefficient, fl
     return weights
 
 
-def _within(column: Column, title: str, terms: Mapping[str, float] | None = None) -> Effect:
+def _within(
+    column: OutcomeEffects, title: str, terms: Mapping[str, float] | None = None
+) -> PlannedEffect:
     weights = _weights([(column, *term) for term in (terms or {title: 1.0}).items()])
     place, entry = column.place._replace(treatment=title), column.entry
-    return Effect(place, entry.settings, weights, column.label, not entry.parts, terms)
+    return PlannedEffect(place, entry.settings, weights, column.label, not entry.parts, terms)
 
 
 def _spelt(name: str, *whole: str, alone: bool) -> list[str]:
@@ -66,11 +68,11 @@ def _spelt(name: str, *whole: str, alone: bool) -> list[str]:
 class _Sums:
     """The contrasts or the targets that some columns of one specification have in common."""
 
-    def __init__(self, key: str, columns: Sequence[Column]) -> None:
+    def __init__(self, key: str, columns: Sequence[OutcomeEffects]) -> None:
         self.key, self.columns, self.settings = key, columns, columns[0].entry.settings
         self.tested = dict.fromkeys(name for column in columns for name in column.tested)
         self.subgroups: dict[str, tuple[str, str | None]] = {}
-        found: list[tuple[str, tuple[Column, str]]] = []
+        found: list[tuple[str, tuple[OutcomeEffects, str]]] = []
         for column in columns:
             place = column.place
             for name in column.tested:
@@ -84,7 +86,7 @@ class _Sums:
         counts = Counter(spelling for spelling, _ in found)
         self.effects = {spelling: own for spelling, own in found if counts[spelling] == 1}
 
-    def __iter__(self) -> Iterator[Effect]:
+    def __iter__(self) -> Iterator[PlannedEffect]:
         known = [*self.tested, *self.subgroups, *self.effects]
         with self.settings.blame(self.key):
             sums = read_sums(self.key, getattr(self.settings, self.key), known)
@@ -101,7 +103,7 @@ class _Sums:
                 problem = f" {title!r} names the outcome or subgroup of some terms, but not of all."
                 raise self.settings.error(self.key, problem)
 
-    def _require(self, title: str, column: Column, lacking: Sequence[str]) -> None:
+    def _require(self, title: str, column: OutcomeEffects, lacking: Sequence[str]) -> None:
         if lacking:
             raise self.settings.error(
                 self.key,
@@ -109,7 +111,7 @@ class _Sums:
                 "it to the families or specifications that it is meant for.",
             )
 
-    def _across_outcomes(self, title: str, terms: Mapping[str, float]) -> Effect:
+    def _across_outcomes(self, title: str, terms: Mapping[str, float]) -> PlannedEffect:
         found = [(*self.effects[spelling], weight) for spelling, weight in terms.items()]
         first = found[0][0]
         is_one_family = len({column.place.family for column, _, _ in found}) == 1
@@ -120,16 +122,16 @@ class _Sums:
         place = Place(family, "", first.place.specification, treatment=title)
         is_own = all(column.entry is first.entry for column, _, _ in found)
         settings = first.entry.settings if is_own else first.entry.shared
-        return Effect(place, settings, _weights(found), terms=terms)
+        return PlannedEffect(place, settings, _weights(found), terms=terms)
 
-    def _across_subgroups(self, title: str, terms: Mapping[str, float]) -> Iterator[Effect]:
+    def _across_subgroups(self, title: str, terms: Mapping[str, float]) -> Iterator[PlannedEffect]:
         """One for each outcome and, unless the terms name theirs, each treatment."""
         wanted = [(*self.subgroups[spelling], weight) for spelling, weight in terms.items()]
         named = {name for _, name, _ in wanted}
         if None in named and len(named) > 1:
             problem = f" {title!r} names the treatment of some terms, but not of all."
             raise self.settings.error(self.key, problem)
-        by_entry: dict[object, dict[str, Column]] = {}
+        by_entry: dict[object, dict[str, OutcomeEffects]] = {}
         for column in self.columns:
             by_entry.setdefault(column.entry, {})[column.place.subgroup] = column
         for own in by_entry.values():
@@ -142,11 +144,13 @@ class _Sums:
             ):
                 found = [(own[group], name or each or "", w) for group, name, w in wanted]
                 place = first.place._replace(subgroup=title, treatment=each or "")
-                yield Effect(place, first.entry.settings, _weights(found), label, terms=terms)
+                yield PlannedEffect(
+                    place, first.entry.settings, _weights(found), label, terms=terms
+                )
 
 
-def _sums(key: str, columns: Sequence[Column]) -> list[Effect]:
-    sharing: dict[object, list[Column]] = {}
+def _sums(key: str, columns: Sequence[OutcomeEffects]) -> list[PlannedEffect]:
+    sharing: dict[object, list[OutcomeEffects]] = {}
     for column in columns:
         if (setting := column.entry.settings.setting(key)).value:
             sharing.setdefault((setting, column.place.specification), []).append(column)
@@ -156,7 +160,7 @@ def _sums(key: str, columns: Sequence[Column]) -> list[Effect]:
 class PlannedEffects:
     """The tested effects and the targets, in the order and the forms that the model takes."""
 
-    def __init__(self, columns: Sequence[Column]) -> None:
+    def __init__(self, columns: Sequence[OutcomeEffects]) -> None:
         own = [_within(column, name) for column in columns for name in column.tested]
         # The model wants the regressions in order, and what spans several after them.
         order = {column.label: number for number, column in enumerate(columns)}
@@ -175,14 +179,14 @@ class PlannedEffects:
         self._places = [column.place for column in columns]
         self._check_distinct()
 
-    def __iter__(self) -> Iterator[Effect]:
+    def __iter__(self) -> Iterator[PlannedEffect]:
         return iter(self.tested + self.targets)
 
-    def is_tested(self, effect: Effect) -> bool:
+    def is_tested(self, effect: PlannedEffect) -> bool:
         """Whether it is no target."""
         return self.positions[effect] < len(self.tested)
 
-    def nested(self) -> list[Effect]:
+    def nested(self) -> list[PlannedEffect]:
         """All of them by family, outcome, specification and subgroup."""
         places = [*self._places, *(effect.place for effect in self)]
         ranks: dict[tuple[str, ...], int] = {}
@@ -191,7 +195,7 @@ class PlannedEffects:
                 ranks.setdefault(place[:depth], len(ranks))
         return sorted(self, key=lambda e: [ranks[e.place[:depth]] for depth in range(1, 5)])
 
-    def name(self, effect: Effect) -> Hashable:
+    def name(self, effect: PlannedEffect) -> Hashable:
         """What the model calls an effect."""
         place, label = effect.place, effect.label
         if label is None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from postsel.analysis.outline import Entry
+from postsel.analysis.outline import PlannedOutcome
 from postsel.analysis.reghdfe import ReghdfeFit
 from postsel.analysis.regressors import Regressors
 from postsel.analysis.samples import SharedSample
@@ -18,7 +18,9 @@ UNITS = {
 _DECLARE = Message("State the control group, as in ", Key("control", "offered == 0"), ".")
 
 
-def _require_untreated(entry: Entry, regressors: Regressors, name: str, rows: Mask) -> None:
+def _require_untreated(
+    entry: PlannedOutcome, regressors: Regressors, name: str, rows: Mask
+) -> None:
     """A bare name whose rows mix the arms was meant for the key that has one more letter."""
     for variable in regressors.assigned:
         known = rows & regressors.rows & ~regressors.data.missing(variable)
@@ -34,7 +36,7 @@ def _require_untreated(entry: Entry, regressors: Regressors, name: str, rows: Ma
             )
 
 
-def declared_group(entry: Entry, regressors: Regressors) -> Mask | None:
+def declared_group(entry: PlannedOutcome, regressors: Regressors) -> Mask | None:
     """The rows that the plan calls the control group, or that the data do if they are no base."""
     data = regressors.data
     if entry.control is not None:

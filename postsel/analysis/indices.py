@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from postsel.analysis.groups import doubt
-from postsel.analysis.outline import Entry
+from postsel.analysis.outline import PlannedOutcome
 from postsel.analysis.regressors import Regressors
 from postsel.errors import Message, UsageError, listing, plural, warn
 from postsel.util.arrays import Floats, Mask
@@ -74,7 +74,7 @@ def _average(index: str, names: Sequence[str], scores: Sequence[Floats], shares:
     return np.divide(total, held, out=np.full(len(total), np.nan), where=held > 0)
 
 
-def index_values(entry: Entry, regressors: Regressors, declared: Mask | None) -> Floats:
+def index_values(entry: PlannedOutcome, regressors: Regressors, declared: Mask | None) -> Floats:
     """An entry's index in every row. ``declared`` is its control group, if the plan has one."""
     data, weights, outcome = regressors.data, regressors.weights, entry.outcome
     rows = regressors.rows & (weights > 0)

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
-from postsel.analysis.effects import Effect
+from postsel.analysis.effects import PlannedEffect
 from postsel.analysis.keys import OPTIONS
 from postsel.analysis.plan import Plan
-from postsel.analysis.regressions import Column
+from postsel.analysis.regressions import OutcomeEffects
 from postsel.analysis.regressors import Regressor, Regressors
 from postsel.analysis.samples import subgroup_name
 from postsel.analysis.sums import as_typed
@@ -40,7 +40,7 @@ def distinct(titles: Mapping[str, str]) -> dict[Hashable, str]:
     return {name: title if counts[title] == 1 else name for name, title in titles.items()}
 
 
-class Labels:
+class VariableLabels:
     """Words for variables and their levels. ``typed`` are the user's own for the columns."""
 
     def __init__(self, plan: Plan, data: Columns) -> None:
@@ -84,7 +84,9 @@ class Labels:
                 problem = f" has {key}, which the plan does not use. If it is the key of that name,"
                 raise self.plan.error("labels", problem, " move it above [labels].")
 
-    def titles(self, columns: Sequence[Column], effects: Iterable[Effect]) -> dict[Hashable, str]:
+    def titles(
+        self, columns: Sequence[OutcomeEffects], effects: Iterable[PlannedEffect]
+    ) -> dict[Hashable, str]:
         """Words for outcomes, treatments, subgroups and untitled differences."""
         data, entries = self.data, [column.entry for column in columns]
         plain = [entry.place.outcome for entry in entries if entry.outcome.kind == "column"]

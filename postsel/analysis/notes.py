@@ -3,9 +3,9 @@
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 
 from postsel.analysis.groups import UNITS
-from postsel.analysis.labels import Labels, distinct
-from postsel.analysis.outline import Entry, filled, is_own, unfilled
-from postsel.analysis.regressions import Column
+from postsel.analysis.labels import VariableLabels, distinct
+from postsel.analysis.outline import PlannedOutcome, filled, is_own, unfilled
+from postsel.analysis.regressions import OutcomeEffects
 from postsel.analysis.regressors import term_name
 from postsel.analysis.variables import Term
 from postsel.tables.presentation import Place
@@ -39,7 +39,9 @@ _SUMMARIES = {
 }
 
 
-def _facts(column: Column, labels: Labels, several: bool) -> Mapping[str, str | None]:
+def _facts(
+    column: OutcomeEffects, labels: VariableLabels, several: bool
+) -> Mapping[str, str | None]:
     """What is to be said of one regression, by the words that introduce it; None if moot."""
 
     def names(terms: Iterable[Term]) -> str:
@@ -127,7 +129,7 @@ def _clauses(texts: Mapping[Place, str], titles: Mapping[Hashable, str], without
     return [*others, f"otherwise {usual}"]
 
 
-def _summaries(entries: Collection[Entry], titles: Mapping[Hashable, str]) -> list[str]:
+def _summaries(entries: Collection[PlannedOutcome], titles: Mapping[Hashable, str]) -> list[str]:
     """What each index and mean effect is made of."""
     made: dict[str, dict[str, None]] = {}
     for entry in entries:
@@ -153,7 +155,7 @@ def _summaries(entries: Collection[Entry], titles: Mapping[Hashable, str]) -> li
 
 
 def describe(
-    columns: Sequence[Column], labels: Labels, titles: Mapping[Hashable, str]
+    columns: Sequence[OutcomeEffects], labels: VariableLabels, titles: Mapping[Hashable, str]
 ) -> list[str]:
     """A note on the regressions, and one for each kind of summary."""
     firsts = {column.entry: column for column in columns}

@@ -11,7 +11,7 @@ from postsel.analysis.regressors import Formula, term_name
 from postsel.analysis.variables import Columns, Term, Variable
 from postsel.errors import Key, UsageError, listing, note, warn
 from postsel.tables.presentation import Place
-from postsel.util.conditions import Condition
+from postsel.util.conditions import RowCondition
 
 _OWN = re.compile(r"\{(outcome|stem)\}")
 
@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class PlannedOutcome:
     """An outcome in a specification. It gives a regression for each subgroup.
 
     A mean effect has no regression of its own, but an entry for each component in ``parts``.
@@ -37,10 +37,10 @@ class Entry:
     shared: Plan
     outcome: Outcome
     formula: Formula
-    conditions: tuple[Condition, ...]
-    control: Condition | None
+    conditions: tuple[RowCondition, ...]
+    control: RowCondition | None
     by: tuple[Variable, ...]
-    parts: tuple["Entry", ...] = ()
+    parts: tuple["PlannedOutcome", ...] = ()
 
 
 def is_own(word: str) -> bool:
@@ -190,7 +190,7 @@ class _Reader:
         with self.settings.blame(key):
             return self.data.factors(self.words(key))
 
-    def condition(self, key: str, setting: Setting) -> Condition:
+    def condition(self, key: str, setting: Setting) -> RowCondition:
         with self.settings.blame(key, setting):
             return self.data.condition(filled(setting.value, self.outcome.name))
 
@@ -242,7 +242,7 @@ class _Reader:
             _warn_of_endogenous(formula)
         return formula
 
-    def entry(self, place: Place, shared: Plan) -> Entry:
+    def entry(self, place: Place, shared: Plan) -> PlannedOutcome:
         settings, outcome = self.settings, self.outcome
         if outcome.kind == "mean_effect":
             parts = [
@@ -250,7 +250,7 @@ class _Reader:
                 for v in outcome.components
             ]
             return replace(parts[0], outcome=outcome, parts=tuple(parts))
-        return Entry(
+        return PlannedOutcome(
             place,
             settings,
             shared,
@@ -262,7 +262,7 @@ class _Reader:
         )
 
 
-def outline(plan: Plan, data: Columns) -> list[Entry]:
+def outline(plan: Plan, data: Columns) -> list[PlannedOutcome]:
     """The entries by family, outcome and specification. It finds their variables in ``data``."""
     specifications, families = _titled(plan, "specification"), _titled(plan, "family")
     listed = [
@@ -277,7 +277,7 @@ def outline(plan: Plan, data: Columns) -> list[Entry]:
     others = {title: every - own for title, own in columns.items()}
     # A column that stands under several titles is known by them.
     titles = Counter(name for name, _ in {(o.name, table.title) for _, _, o, table in listed})
-    entries: dict[Place, Entry] = {}
+    entries: dict[Place, PlannedOutcome] = {}
     for family_title, family, outcome, table in listed:
         name = table.title if table.title and titles[outcome.name] > 1 else outcome.name
         for title, specification in specifications.items():
@@ -291,7 +291,7 @@ def outline(plan: Plan, data: Columns) -> list[Entry]:
     return list(entries.values())
 
 
-def _check_clusters(entries: Sequence[Entry]) -> None:
+def _check_clusters(entries: Sequence[PlannedOutcome]) -> None:
     for entry in entries:
         if entry.formula.cluster != entries[0].formula.cluster:
             own, first = (

@@ -9,7 +9,7 @@ import pandas as pd
 
 from postsel.analysis import groups
 from postsel.analysis.indices import index_values
-from postsel.analysis.outline import Entry
+from postsel.analysis.outline import PlannedOutcome
 from postsel.analysis.reghdfe import ReghdfeFit
 from postsel.analysis.regressors import Regressors
 from postsel.analysis.samples import Samples, Selected, SharedSample
@@ -40,7 +40,7 @@ class Regression:
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class OutcomeEffects:
     """An outcome's effects in one specification and subgroup.
 
     They are those of one regression, or for a mean effect a weighted sum over several.
@@ -48,7 +48,7 @@ class Column:
 
     label: Hashable
     place: Place
-    entry: Entry
+    entry: PlannedOutcome
     shares: dict[Regression, float]
 
     @property
@@ -64,7 +64,7 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class _Task:
-    entry: Entry
+    entry: PlannedOutcome
     place: Place
     selected: Selected
     outcome: Floats
@@ -85,7 +85,7 @@ class _Task:
 class Labeller:
     """Labels a place by those of its parts that tell a plan's regressions apart."""
 
-    def __init__(self, entries: Sequence[Entry]) -> None:
+    def __init__(self, entries: Sequence[PlannedOutcome]) -> None:
         homes = {(entry.place.outcome, entry.place.family) for entry in entries}
         needed = {
             "family": len(homes) > len(dict(homes)),
@@ -101,7 +101,7 @@ class Labeller:
         return label if len(label) > 1 else label[0]
 
 
-def _tasks(entry: Entry, samples: Samples, declared: Mask | None) -> list[_Task]:
+def _tasks(entry: PlannedOutcome, samples: Samples, declared: Mask | None) -> list[_Task]:
     if entry.outcome.kind == "index":
         values = index_values(entry, samples.regressors(entry), declared)
     else:
@@ -177,7 +177,7 @@ def _fit(task: _Task, label: Hashable) -> Regression:
     return Regression(label, fit, sample, control, unit or 1.0)
 
 
-def _check_scale(entry: Entry) -> None:
+def _check_scale(entry: PlannedOutcome) -> None:
     unit = entry.settings.scale
     if isinstance(unit, str) and unit and unit not in groups.UNITS:
         advice = suggest(unit, groups.UNITS)
@@ -189,7 +189,7 @@ def _check_scale(entry: Entry) -> None:
         raise entry.settings.error("scale", f" must be a positive, finite number, not {unit:g}.")
 
 
-def _require_alike(entry: Entry, parts: Sequence[Sequence[_Task]]) -> None:
+def _require_alike(entry: PlannedOutcome, parts: Sequence[Sequence[_Task]]) -> None:
     """A mean effect averages like with like."""
 
     def compared(task: _Task) -> Hashable:
@@ -200,7 +200,7 @@ def _require_alike(entry: Entry, parts: Sequence[Sequence[_Task]]) -> None:
         raise entry.settings.error("mean_effect", problem, Key("index"), ".")
 
 
-def _share(entry: Entry, regression: Regression, title: str) -> float:
+def _share(entry: PlannedOutcome, regression: Regression, title: str) -> float:
     """What turns a regression's effects, in its own unit, into those in control deviations."""
     sample, fit, control = regression.sample, regression.fit, regression.control
     if control is None and (control := groups.evident_group(sample, fit)) is None:
@@ -257,12 +257,12 @@ def _note_omissions(tasks: Sequence[_Task]) -> None:
         note(f"Omitted as collinear{where}: {listed}.")
 
 
-def fit_all(entries: Sequence[Entry], data: Columns) -> list[Column]:
+def fit_all(entries: Sequence[PlannedOutcome], data: Columns) -> list[OutcomeEffects]:
     """The effects of each entry in each of its subgroups, in that order."""
     samples, label = Samples(data), Labeller(entries)
     declared: dict[Hashable, Mask | None] = {}
 
-    def tasks_of(entry: Entry) -> list[_Task]:
+    def tasks_of(entry: PlannedOutcome) -> list[_Task]:
         _check_scale(entry)
         regressors = samples.regressors(entry)
         with entry.settings.blame("treatment"):
@@ -299,5 +299,5 @@ def fit_all(entries: Sequence[Entry], data: Columns) -> list[Column]:
                     shares[fits[home]] = sign * _share(entry, fits[home], home.title)
             else:
                 shares = {fits[own[0]]: 1.0}
-            columns.append(Column(label(own[0].place), own[0].place, entry, shares))
+            columns.append(OutcomeEffects(label(own[0].place), own[0].place, entry, shares))
     return columns

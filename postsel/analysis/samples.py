@@ -8,7 +8,7 @@ from operator import and_
 import numpy as np
 import pandas as pd
 
-from postsel.analysis.outline import Entry
+from postsel.analysis.outline import PlannedOutcome
 from postsel.analysis.reghdfe import Design, Sample
 from postsel.analysis.regressors import Formula, Regressors, term_name
 from postsel.analysis.variables import Columns, Variable
@@ -107,7 +107,7 @@ class Samples:
         self._regressors: dict[tuple[Formula, tuple[str, ...]], Regressors] = {}
         self._note, self._told_of_stata = cache(note), False
 
-    def regressors(self, entry: Entry) -> Regressors:
+    def regressors(self, entry: PlannedOutcome) -> Regressors:
         """An entry's regressors, on the rows that meet its conditions."""
         texts = tuple(condition.text for condition in entry.conditions)
         if texts not in self._meeting:
@@ -121,7 +121,7 @@ class Samples:
             self._regressors[key] = Regressors(self.data, entry.formula, rows)
         return self._regressors[key]
 
-    def _meet(self, entry: Entry) -> Mask:
+    def _meet(self, entry: PlannedOutcome) -> Mask:
         if not entry.conditions:
             return np.ones(len(self.data.index), bool)
         truths = []
@@ -141,7 +141,7 @@ class Samples:
         note(kept)
         return rows
 
-    def subgroups(self, entry: Entry) -> Iterator[tuple[str, Mask]]:
+    def subgroups(self, entry: PlannedOutcome) -> Iterator[tuple[str, Mask]]:
         """The name and the rows of each subgroup; without any, all that meet the conditions."""
         data, rows = self.data, self.regressors(entry).rows
         if not entry.by:
@@ -155,7 +155,7 @@ class Samples:
             if lost := np.count_nonzero(rows & data.missing(variable)):
                 self._note(f"{lost:,} rows lack {variable.name}, and are in none of its subgroups.")
 
-    def select(self, entry: Entry, rows: Mask, outcome: Floats) -> Selected:
+    def select(self, entry: PlannedOutcome, rows: Mask, outcome: Floats) -> Selected:
         """Those of the ``rows`` that are complete, and have some weight."""
         regressors, total, losses = self.regressors(entry), np.count_nonzero(rows), {}
         reasons = {f"without {entry.outcome.name}": np.isnan(outcome)}

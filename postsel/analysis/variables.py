@@ -18,7 +18,7 @@ from postsel.files.content import InputError, Reading, TextColumnError
 from postsel.files.opening import open_table
 from postsel.files.source import Source
 from postsel.util.arrays import Mask
-from postsel.util.conditions import Condition
+from postsel.util.conditions import RowCondition
 from postsel.util.patterns import is_wildcard, matching
 
 EXAMPLES = ("jobtraining", "wage_panel", "card", "fringe", "mroz", "meps", "fertility", "wage")
@@ -78,7 +78,7 @@ class Columns:
         self.source = source
         self.value_labels = cache(source.value_labels)
         self.truth = cache(self._truth)
-        self._conditions: dict[str, Condition] = {}
+        self._conditions: dict[str, RowCondition] = {}
         self._spellings: dict[int, str] = {}
         self._wanted: dict[Variable, None] = {}
         self._unmarked: dict[str, str] = {}
@@ -201,9 +201,9 @@ class Columns:
         self._wanted.update(dict.fromkeys(found))
         return tuple(dict.fromkeys(found))
 
-    def condition(self, text: str) -> Condition:
+    def condition(self, text: str) -> RowCondition:
         """A condition on the rows."""
-        condition = self._conditions.setdefault(text, Condition(text))
+        condition = self._conditions.setdefault(text, RowCondition(text))
         for name in condition.names:
             quoted = name in condition.quoted or self._in_conditions.get(self._spelling(name))
             self._in_conditions[self._spelling(name)] = bool(quoted)
@@ -239,7 +239,7 @@ class Columns:
                     f"Write c.{name} for a slope, or i.{name} if those dummies are meant."
                 )
 
-    def _truth(self, condition: Condition) -> pd.Series:
+    def _truth(self, condition: RowCondition) -> pd.Series:
         """Whether each row meets a condition; NA where that rests on a missing value."""
 
         def column(given: str) -> pd.Series:

@@ -78,7 +78,7 @@ _WORDS: dict[str, dict[str, Any]] = {
 }
 
 
-class Request(NamedTuple):
+class CommandLine(NamedTuple):
     """A command line: the command, the files that it names, and its flags by key."""
 
     command: str
@@ -127,7 +127,7 @@ def _add_flag(group: Any, option: Option) -> None:
     group.add_argument(*names, dest=option.name, help=option.help.replace("%", "%%"), **how)
 
 
-def parse(arguments: Sequence[str] | None) -> Request:
+def parse(arguments: Sequence[str] | None) -> CommandLine:
     """Read the command line."""
     parser = _Parser(
         prog="postsel",
@@ -166,4 +166,4 @@ def parse(arguments: Sequence[str] | None) -> Request:
     given = {key: value for key, value in keys.items() if value is not None}
     if conditions := given.get("if"):
         given["if"] = " & ".join(f"({c})" if conditions[1:] else c for c in conditions)
-    return Request(name, [files] if isinstance(files, str) else files or [], given, debug)
+    return CommandLine(name, [files] if isinstance(files, str) else files or [], given, debug)

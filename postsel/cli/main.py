@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from postsel.cli.arguments import Request, parse
+from postsel.cli.arguments import CommandLine, parse
 from postsel.cli.messages import reworded, say
 from postsel.errors import Note, PostSelectionWarning, UsageError
 
@@ -44,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _run(request: Request) -> None:
+def _run(request: CommandLine) -> None:
     if request.command == "example":
         return _example(request.keys.get("output"))
     said: set[str] = set()
@@ -81,7 +81,7 @@ def _example(path: str | None) -> None:
             file.write(text)
 
 
-def _explain(error: Exception, request: Request) -> str:
+def _explain(error: Exception, request: CommandLine) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"Cannot use {error.filename2 or error.filename}: {error.strerror}."
     if isinstance(error, ValueError | TypeError | ImportError | MemoryError) and str(error):

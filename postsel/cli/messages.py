@@ -5,7 +5,7 @@ import sys
 
 from postsel.analysis.keys import OPTIONS
 from postsel.analysis.plan import PlanError
-from postsel.cli.arguments import Request, flag
+from postsel.cli.arguments import CommandLine, flag
 from postsel.errors import Argument, Message, worded
 
 
@@ -31,7 +31,7 @@ def as_key(key: str, value: object) -> str:
     return f"{key} = {json.dumps(value, ensure_ascii=False, default=str)}"
 
 
-def reworded(message: str | BaseException, request: Request) -> str:
+def reworded(message: str | BaseException, request: CommandLine) -> str:
     """A message in the user's terms. An argument that is no key keeps Python's spelling."""
     # One message keeps to one spelling: a plan's, unless it names a flag that was given.
     named = {piece.key for piece in Message(message).pieces if isinstance(piece, Argument)}

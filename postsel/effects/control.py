@@ -18,7 +18,7 @@ from postsel.effects.origin import Control, Summary
 from postsel.errors import Argument, Message, listing, plural, suggest, warn
 from postsel.matching.lookup import read_labels
 from postsel.util.arrays import Floats, Ints, Mask
-from postsel.util.conditions import Condition
+from postsel.util.conditions import RowCondition
 
 _CONTROL = Argument("control")
 CONTROL_LEVEL = re.compile(r"(pure[ _-]?)?(control|ctrl)s?([ _-]?(group|arm))?", re.IGNORECASE)
@@ -236,7 +236,7 @@ def read_control(
         except UnstackableError:
             raise _not_placed(adapter.label) from None
     found = {
-        label: _meeting(Condition(own), label, samples[label], data)
+        label: _meeting(RowCondition(own), label, samples[label], data)
         for label, own in given.items()
         if isinstance(own, str)
     }
@@ -266,7 +266,9 @@ def _truths(given: Any) -> pd.Series | np.ndarray:
     return values
 
 
-def _meeting(condition: Condition, label: Hashable, rows: Rows, data: pd.DataFrame | None) -> Mask:
+def _meeting(
+    condition: RowCondition, label: Hashable, rows: Rows, data: pd.DataFrame | None
+) -> Mask:
     """Which of a fit's rows meet a condition."""
 
     def column(name: str) -> pd.Series:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from postsel.errors import listing
 from postsel.files.content import InputError, Reading
-from postsel.files.exported.blocks import Block, find_blocks
+from postsel.files.exported.blocks import FigureRows, find_blocks
 from postsel.files.exported.covariance import with_covariance
 from postsel.files.exported.names import unmarked
 from postsel.files.exported.printed import with_standard_errors
@@ -17,7 +17,7 @@ from postsel.files.exported.record import Estimates
 from postsel.files.sheet import read_sheets
 
 
-def _has_eform(block: Block) -> bool:
+def _has_eform(block: FigureRows) -> bool:
     """Whether it is Stata's r(table), and says that its figures are exponentiated."""
     cells = block.cells.to_numpy()
     sides = [(block.rows, cells), *((header, cells.T) for header in block.headers)]

@@ -37,7 +37,7 @@ def _reading(place: object) -> Iterator[None]:
         raise InputError(f"{place} is a damaged workbook. Save it again as .xlsx.") from error
 
 
-class Page:
+class Worksheet:
     """A sheet, which is read from its file row by row."""
 
     def __init__(self, file: File, sheet: Any) -> None:
@@ -99,22 +99,24 @@ def _texts(row: Sequence[object]) -> list[str]:
     return ["" if value is None else str(value).strip() for value in row]
 
 
-def workbook_pages(file: File, name: str | None) -> list[Page]:
+def workbook_pages(file: File, name: str | None) -> list[Worksheet]:
     """The visible sheets of a workbook, or the one that is named."""
     with file.open() as stream, _reading(file.path):
         # openpyxl would keep the file open, and so locked on Windows.
         book = openpyxl.load_workbook(io.BytesIO(stream.read()), read_only=True, data_only=True)
     if name is None:
-        return [Page(file, sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        return [
+            Worksheet(file, sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"
+        ]
     if sheets := [sheet for sheet in book.worksheets if sheet.title.lower() == name.lower()]:
-        return [Page(file, sheets[0])]
+        return [Worksheet(file, sheets[0])]
     raise InputError(f"{file.path} has no sheet {name!r}. {suggest(name, book.sheetnames)}")
 
 
 class WorkbookSource(Source):
     """A sheet, whose first rows ``head`` has the column names in row ``header``."""
 
-    def __init__(self, page: Page, head: Sheet, header: int, reading: Reading) -> None:
+    def __init__(self, page: Worksheet, head: Sheet, header: int, reading: Reading) -> None:
         super().__init__(head.place, head.rows[header], reading)
         self._page, self._header = page, header
 

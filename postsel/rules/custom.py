@@ -74,7 +74,9 @@ class CustomRule:
 
     _step_up: ClassVar[bool]
 
-    def __init__(self, threshold: Any, *, name: str | None = None) -> None:
+    def __init__(
+        self, threshold: "Callable[..., float] | _NominalLevels", *, name: str | None = None
+    ) -> None:
         function = threshold.function if isinstance(threshold, _NominalLevels) else threshold
         if not callable(function):
             raise TypeError(f"A rule is built from a function; got {function!r}.")

@@ -340,7 +340,7 @@ class _Evaluator:
         return found if sign == "==" else 1 - found
 
 
-class Condition:
+class RowCondition:
     """A condition such as ``eligible == 1 & inlist(region, "north", "east")``.
 
     It has comparisons, arithmetic, ``&``, ``|``, ``!``, parentheses, ``missing``, ``inlist``,

@@ -10,7 +10,7 @@ import pytest
 import postsel
 from postsel.analysis.keys import OPTIONS
 from postsel.analysis.plan import read_plan
-from postsel.cli.arguments import Request, parse
+from postsel.cli.arguments import CommandLine, parse
 from postsel.cli.messages import as_flag, as_key, reworded
 from postsel.errors import Argument, Key, Message
 from postsel.rules import find_procedure
@@ -128,10 +128,10 @@ def test_a_message_is_spelt_as_its_value_was_given():
         Argument("use_t", True),
     )
     flags = "--seed 2, --no-small-sample, --missing -99 -88, --treatment, use_t=True"
-    assert reworded(message, Request("run", ["a.csv"], {})) == flags
-    assert "--keep," in reworded(message, Request("estimates", ["a.csv"], {}))
-    assert reworded(message, Request("run", ["a.toml"], {"seed": 1})) == flags
-    assert reworded(message, Request("run", ["a.toml"], {"level": 0.1})) == (
+    assert reworded(message, CommandLine("run", ["a.csv"], {})) == flags
+    assert "--keep," in reworded(message, CommandLine("estimates", ["a.csv"], {}))
+    assert reworded(message, CommandLine("run", ["a.toml"], {"seed": 1})) == flags
+    assert reworded(message, CommandLine("run", ["a.toml"], {"level": 0.1})) == (
         "seed = 2, small_sample = false, missing = [-99, -88], treatment, use_t=True"
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from postsel.util.conditions import Condition, ConditionError
+from postsel.util.conditions import ConditionError, RowCondition
 
 BINARY = {
     "|": (1, None),
@@ -79,7 +79,7 @@ def test_random_conditions_on_every_combination_of_values():
         if not set("abc") & set(text.replace("inrange", "")):
             continue
         expected = [None if (value := function(row)) is None else bool(value) for row in rows]
-        found = Condition(text).evaluate(data.__getitem__)
+        found = RowCondition(text).evaluate(data.__getitem__)
         assert list(found.to_numpy(object, na_value=None)) == expected, text
         seen.add(tuple(expected))
     assert len(seen) > 150
@@ -100,7 +100,7 @@ LABELS = {"arm": {0: "Control", 1: "Cash", 8: "Lost", 9: "Lost"}}
 
 
 def truths(text):
-    found = Condition(text).evaluate(DATA.__getitem__, lambda name: LABELS.get(name, {}))
+    found = RowCondition(text).evaluate(DATA.__getitem__, lambda name: LABELS.get(name, {}))
     assert found.index.equals(DATA.index)
     return "".join("?" if value is pd.NA else str(int(value)) for value in found)
 
@@ -167,7 +167,7 @@ def test_mistakes(text, advice):
 @pytest.mark.parametrize("opening", ["(", "!", "-", "abs("])
 def test_absurd_nesting_is_refused(opening):
     with pytest.raises(ConditionError, match="nested"):
-        Condition(opening * 5000 + "arm")
+        RowCondition(opening * 5000 + "arm")
 
 
 def test_a_long_flat_condition_is_no_nesting():
@@ -186,5 +186,5 @@ def test_a_long_flat_condition_is_no_nesting():
     ],
 )
 def test_single_precision_is_pointed_out_where_it_changes_the_rows(text, matters, recwarn):
-    Condition(text).evaluate(lambda name: pd.Series(np.float32([0.1, 0.5, 3])))
+    RowCondition(text).evaluate(lambda name: pd.Series(np.float32([0.1, 0.5, 3])))
     assert any("write float(" in str(one.message) for one in recwarn) == matters

@@ -67,7 +67,8 @@ def _units(fit: Adapter, model: Adapter, units: Grouping) -> Grouping:
             return found
     raise model.unstackable(
         f"mixes the rows within each of its {units.count:,} groups, and fit {fit.label!r} does "
-        "not show which of its rows belong to which. Pass those groups as groups="
+        "not show which of its rows belong to which. Pass those groups as ",
+        Argument("groups", ...),
     )
 
 

@@ -23,7 +23,7 @@ def is_figure(cell: str) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class FigureRows:
     """Rows of figures under a header.
 
     Attributes
@@ -94,7 +94,7 @@ def _heads_columns(row: Sequence[str], below: Sequence[Sequence[str]], begun: bo
     return all(cell in names for cell in row if is_figure(cell))
 
 
-def find_blocks(sheet: Sheet, decimal: str | None) -> Iterator[Block]:
+def find_blocks(sheet: Sheet, decimal: str | None) -> Iterator[FigureRows]:
     """Each run of rows with figures. A name alone on its row heads an equation."""
     headers: list[list[str]] = []
     body: dict[int, tuple[str, list[str]]] = {}
@@ -177,7 +177,7 @@ def _block(
     headers: list[list[str]],
     body: dict[int, tuple[str, list[str]]],
     decimal: str | None,
-) -> Block:
+) -> FigureRows:
     width = max(len(row) for _, row in body.values())
     padded = [row + [""] * (width - len(row)) for _, row in body.values()]
     cells = pd.DataFrame(padded, list(body), dtype=object)
@@ -201,7 +201,7 @@ def _block(
     readings = [headers[-1]] if headers else []
     if len(headers) > 1:
         readings += [_joined(continued(headers[-2]), headers[-1]), headers[-2]]
-    return Block(
+    return FigureRows(
         sheet,
         cells[numeric].set_axis([i + 1 for i in numeric], axis=1),
         names,

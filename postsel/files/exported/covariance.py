@@ -11,7 +11,7 @@ import pandas as pd
 
 from postsel.errors import Key, Message, listing, note
 from postsel.files.content import InputError
-from postsel.files.exported.blocks import Block
+from postsel.files.exported.blocks import FigureRows
 from postsel.files.exported.names import ESTIMATE, STD_ERR, UNTITLED, intercepts, locate, titled
 from postsel.files.exported.record import Estimates
 from postsel.util.arrays import Floats
@@ -28,7 +28,7 @@ def _mirrored(matrix: Floats) -> Floats:
 class _Square:
     """The rows and columns of a block that may hold a covariance."""
 
-    block: Block
+    block: FigureRows
     rows: list[int]
     columns: list[int]
     paired: bool
@@ -63,7 +63,7 @@ class _Square:
         return (chosen, self.columns) if rows else (self.rows, chosen)
 
 
-def _paired_squares(block: Block) -> Iterator[_Square]:
+def _paired_squares(block: FigureRows) -> Iterator[_Square]:
     """The rows that have columns of their names, once a first or last line is set aside.
 
     That line holds the estimates, and its name may be a coefficient's too.
@@ -85,7 +85,7 @@ def _paired_squares(block: Block) -> Iterator[_Square]:
                 yield square
 
 
-def _unpaired_squares(block: Block) -> Iterator[_Square]:
+def _unpaired_squares(block: FigureRows) -> Iterator[_Square]:
     """Where one side has no names, or made-up ones, only symmetry shows the matrix."""
     height, width = block.cells.shape
     for start in range(width - height + 1) if height > 1 and width - height <= 1 else ():
@@ -94,7 +94,7 @@ def _unpaired_squares(block: Block) -> Iterator[_Square]:
             yield square
 
 
-def _find_square(blocks: Sequence[Block], place: str) -> _Square:
+def _find_square(blocks: Sequence[FigureRows], place: str) -> _Square:
     paired = [square for block in blocks for square in _paired_squares(block)]
     squares = [square for square in paired if square.is_symmetric()]
     # A single cell is symmetric by itself: it may be where a vector's name meets a coefficient's.
@@ -135,7 +135,7 @@ def _pick(heads: Sequence[str], count: int) -> int | None:
     return chosen[0] if len(chosen) == 1 else None
 
 
-def _vectors(block: Block, names: Sequence[str]) -> Iterator[Floats]:
+def _vectors(block: FigureRows, names: Sequence[str]) -> Iterator[Floats]:
     """The readings of a block as estimates of these names, NaN for those it lacks."""
     height, width = block.cells.shape
 
@@ -179,7 +179,7 @@ def _covariance(square: _Square) -> Floats:
     return cov
 
 
-def with_covariance(blocks: Sequence[Block], place: str) -> Estimates:
+def with_covariance(blocks: Sequence[FigureRows], place: str) -> Estimates:
     """The one covariance in the blocks, and the estimates that go with it."""
     square = _find_square(blocks, place)
     cov, names, block = _covariance(square), square.names, square.block

@@ -29,7 +29,7 @@ _PLACE = re.compile(r"parenthes[ei]s|brackets?", re.I)
 
 
 @dataclass
-class Entry:
+class PrintedEstimate:
     """An estimate, and by their kind or their brackets the figures that go with it."""
 
     line: int
@@ -128,11 +128,11 @@ def _is_numbering(row: Sequence[str]) -> bool:
     return bool(cells) and cells == [f"({first + i})" for i in range(len(cells))]
 
 
-def find_entries(sheet: Sheet) -> Iterator[Entry]:
+def find_entries(sheet: Sheet) -> Iterator[PrintedEstimate]:
     """The estimates of a table. The figures beneath one are added to it as they are met."""
     rows = _aligned(sheet) if sheet.delimiter == " " else sheet.rows
     header: list[list[str]] = []
-    above: dict[int, Entry] = {}
+    above: dict[int, PrintedEstimate] = {}
     panel = stub = ""
     for (line, row), below in zip(rows.items(), [*rows.values(), []][1:], strict=True):
         cells = {i: figures for i, cell in enumerate(row) if i and (figures := _figures(cell))}
@@ -172,7 +172,7 @@ def find_entries(sheet: Sheet) -> Iterator[Entry]:
                         "in cells that are formatted as text.",
                     )
                 figure = figures.pop("plain")
-                entry = above[i] = Entry(line, i, label, panel, header, figure, starred)
+                entry = above[i] = PrintedEstimate(line, i, label, panel, header, figure, starred)
                 yield entry
             elif not opens:
                 entry = above.get(i)
@@ -198,7 +198,7 @@ def find_entries(sheet: Sheet) -> Iterator[Entry]:
                 entry.others[kind] = line, figure
 
 
-def column_titles(entries: Sequence[Entry]) -> list[str]:
+def column_titles(entries: Sequence[PrintedEstimate]) -> list[str]:
     """The title of each estimate's column: from the fewest header rows that tell them apart."""
     columns = sorted({entry.column for entry in entries})
 

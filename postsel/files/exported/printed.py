@@ -9,9 +9,9 @@ import pandas as pd
 
 from postsel.errors import Key, Message, listing, note, warn
 from postsel.files.content import InputError
-from postsel.files.exported.blocks import Block
+from postsel.files.exported.blocks import FigureRows
 from postsel.files.exported.entries import (
-    Entry,
+    PrintedEstimate,
     column_titles,
     find_entries,
     is_decorated,
@@ -30,7 +30,9 @@ _NEVER_STARRED, _ALWAYS_STARRED = 1.0, 5.0
 _NEGATIVE = "A spreadsheet turns a typed (0.08) into -0.08: type it without parentheses."
 
 
-def _choose_errors(sheet: Sheet, entries: Sequence[Entry]) -> tuple[str, str | None] | None:
+def _choose_errors(
+    sheet: Sheet, entries: Sequence[PrintedEstimate]
+) -> tuple[str, str | None] | None:
     """Which of the accompanying figures give the errors, and their kind if the table says."""
     present = {place for entry in entries for place in entry.others}
     stated = stated_kinds(sheet) | {"se": "se", "t": "t", "other": "other"}
@@ -44,7 +46,7 @@ def _choose_errors(sheet: Sheet, entries: Sequence[Entry]) -> tuple[str, str | N
 
 
 def _check_unstated(
-    sheet: Sheet, entries: Sequence[Entry], values: Floats, errors: Floats, place: str
+    sheet: Sheet, entries: Sequence[PrintedEstimate], values: Floats, errors: Floats, place: str
 ) -> None:
     """Warn that the figures may be no standard errors, and refuse if signs or stars show it."""
     remedy = (
@@ -138,7 +140,7 @@ def _from_printed(sheet: Sheet, decimal: str | None) -> Estimates | None:
     return found
 
 
-def _from_columns(block: Block) -> Estimates | None:
+def _from_columns(block: FigureRows) -> Estimates | None:
     """The estimates of a block with plain columns for them and for their standard errors."""
     every, rows = range(block.cells.shape[1]), range(len(block.cells))
     columns = titled(block.header, every, ESTIMATE, UNTITLED), titled(block.header, every, STD_ERR)
@@ -157,7 +159,7 @@ def _from_columns(block: Block) -> Estimates | None:
 
 
 def with_standard_errors(
-    sheets: Sequence[Sheet], blocks: Sequence[Block], decimal: str | None, place: str
+    sheets: Sequence[Sheet], blocks: Sequence[FigureRows], decimal: str | None, place: str
 ) -> Estimates:
     """The one table of estimates and standard errors in the sheets."""
     tables = []

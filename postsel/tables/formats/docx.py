@@ -9,7 +9,7 @@ from xml.sax.saxutils import escape
 from postsel.errors import warn
 from postsel.tables.content import Content, Panel
 from postsel.tables.formats.metrics import ems
-from postsel.tables.formats.sheet import Sheet, arrangements
+from postsel.tables.formats.sheet import SizedTable, arrangements
 from postsel.tables.markup import Text, join
 from postsel.tables.numbers import UNICODE, Figure, Line
 
@@ -58,9 +58,9 @@ def _room(line: Line) -> float:
     return 1.27 * ems((text,))
 
 
-def _fitted(content: Content) -> tuple[Sheet, int, int]:
+def _fitted(content: Content) -> tuple[SizedTable, int, int]:
     """The first arrangement, font size and text width that fit; of one-line rows, the shortest."""
-    forms = [Sheet.of(arranged, _room, indent=1.0) for arranged in arrangements(content)]
+    forms = [SizedTable.of(arranged, _room, indent=1.0) for arranged in arrangements(content)]
     fitting = []
     for (size, text_width), form in product(_SETTINGS, forms):
         sheet = form.within(text_width / size - _GAP, _GAP, _SHORT_HEADING)
@@ -75,7 +75,7 @@ def _fitted(content: Content) -> tuple[Sheet, int, int]:
     return min(fitting, key=lambda each: (_runs_over(*each), each[0].height))
 
 
-def _runs_over(sheet: Sheet, size: int, text_width: int) -> bool:
+def _runs_over(sheet: SizedTable, size: int, text_width: int) -> bool:
     """Whether the table, with its caption and notes, is taller than its page."""
     content = sheet.content
     notes = _room((join(" ", content.notes),)) / sheet.width

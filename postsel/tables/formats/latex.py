@@ -18,7 +18,7 @@ from postsel.tables.formats.latex_page import (
     Page,
     panel_space,
 )
-from postsel.tables.formats.sheet import Sheet, needs_balance
+from postsel.tables.formats.sheet import SizedTable, needs_balance
 from postsel.tables.markup import join
 from postsel.tables.numbers import Line, Typography
 from postsel.util.checks import check_choice
@@ -170,7 +170,7 @@ def _facts(page: Page) -> list[str]:
     return [*rows, r"\midrule"] if rows else []
 
 
-def _header(sheet: Sheet) -> list[str]:
+def _header(sheet: SizedTable) -> list[str]:
     def is_last(span: Span) -> bool:
         return span.start + span.width == len(sheet.widths)
 
@@ -212,7 +212,7 @@ def _body(page: Page, breakable: bool) -> list[str]:
     return lines
 
 
-def _rows(sheet: Sheet, panel: Panel, breakable: bool) -> list[str]:
+def _rows(sheet: SizedTable, panel: Panel, breakable: bool) -> list[str]:
     lines: list[str] = []
     spaced = sheet.content.is_spaced(panel)
     # After a page break, a row must still say what it is.

@@ -7,7 +7,7 @@ from itertools import product
 from postsel.errors import Argument, Message, warn
 from postsel.tables.content import Content
 from postsel.tables.formats.metrics import ems
-from postsel.tables.formats.sheet import Measure, Sheet, arrangements, needs_balance, wrap_text
+from postsel.tables.formats.sheet import Measure, SizedTable, arrangements, needs_balance, wrap_text
 from postsel.tables.markup import Text, join
 from postsel.tables.presentation import Presentation
 
@@ -48,7 +48,7 @@ def _measure(content: Content) -> Measure:
 class Page:
     """A table set in one font size, for text ``text_width`` inches wide."""
 
-    sheet: Sheet
+    sheet: SizedTable
     size: str
     text_width: float
     text_height: float = _TEXT_HEIGHT
@@ -62,7 +62,9 @@ class Page:
             (_TEXT_HEIGHT, min(text_width, TEXT_WIDTH)) if sideways else (text_width, _TEXT_HEIGHT)
         )
         limit = room[0] * _INCH / SIZES[size][0]
-        forms = [Sheet.of(form, _measure(content), indent=1.0) for form in arrangements(content)]
+        forms = [
+            SizedTable.of(form, _measure(content), indent=1.0) for form in arrangements(content)
+        ]
         if content.numbered:
             sheet = forms[0].within(math.inf, _AIRY)
             if sheet.width <= _A4 * limit:

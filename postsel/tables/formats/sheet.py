@@ -178,7 +178,7 @@ def wrap_text(text: Text, width: float, measure: Measure) -> list[Text]:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class SizedTable:
     """A table with a width for each column.
 
     ``gap`` parts the columns, and those in ``stretched`` owe their width to a spanner. ``needs``
@@ -194,12 +194,12 @@ class Sheet:
     stretched: frozenset[int] = frozenset()
 
     @classmethod
-    def of(cls, content: Content, measure: Measure, indent: float) -> "Sheet":
+    def of(cls, content: Content, measure: Measure, indent: float) -> "SizedTable":
         """Measure a table, for `within` to set."""
         sheet = cls(content, cache(measure), indent)
         return replace(sheet, needs=sheet._needs())
 
-    def within(self, limit: float, gap: float, least: float = 0.0) -> "Sheet":
+    def within(self, limit: float, gap: float, least: float = 0.0) -> "SizedTable":
         """Break headings and labels as little as brings the table within ``limit``.
 
         Headings keep ``least`` room. The result is too wide if no such breaking will do.
@@ -295,7 +295,7 @@ class Sheet:
                 needs.setdefault((span.start, span.width), set()).add(steps(span.text))
         return needs
 
-    def _allowing(self, room: float, gap: float) -> "Sheet":
+    def _allowing(self, room: float, gap: float) -> "SizedTable":
         """The table in which no text takes over ``room`` a column, if it can be broken."""
         widths = [0.0] * self.content.n_columns
         stretched: set[int] = set()

@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import zip_longest
 
 from postsel.tables.content import Content, Span
-from postsel.tables.formats.sheet import Sheet, arrangements, needs_balance
+from postsel.tables.formats.sheet import SizedTable, arrangements, needs_balance
 from postsel.tables.markup import Text
 from postsel.tables.numbers import Line, plain
 
@@ -64,13 +64,13 @@ def _figures(content: Content, line: Line) -> str:
     return " " * shift + text + " " * -shift
 
 
-def _fitted(content: Content) -> Sheet:
+def _fitted(content: Content) -> SizedTable:
     # A regression table has headings as long as variables' labels, so it alone breaks them.
     limit = _TERMINAL_WIDTH if content.numbered else math.inf
     if content.one_line:
         limit = _WIDE_TERMINAL
     for form in arrangements(content, whole=content.one_line):
-        sheet = Sheet.of(form, lambda line: _width(_figures(content, line)), indent=2)
+        sheet = SizedTable.of(form, lambda line: _width(_figures(content, line)), indent=2)
         sheet = sheet.within(limit, _GAP, least=8)
         if sheet.width <= limit:
             break
@@ -81,7 +81,7 @@ def _fitted(content: Content) -> Sheet:
     return replace(sheet, widths=tuple(widths))
 
 
-def _spanners(row: list[list[Span]], sheet: Sheet) -> list[str]:
+def _spanners(row: list[list[Span]], sheet: SizedTable) -> list[str]:
     widths = [int(sheet.span_width(span.start, span.width)) for span in row[-1]]
     lines = [[_pad(str(s.text), w, "^") for s, w in zip(line, widths, strict=True)] for line in row]
     lines.append([(" " if s.text == "" else "-") * w for s, w in zip(row[-1], widths, strict=True)])

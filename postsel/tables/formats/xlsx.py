@@ -8,7 +8,7 @@ from typing import Any
 
 from postsel.tables.content import Content, Panel
 from postsel.tables.formats.metrics import ems
-from postsel.tables.formats.sheet import Sheet, body_lines, wrap_text
+from postsel.tables.formats.sheet import SizedTable, body_lines, wrap_text
 from postsel.tables.markup import Text, join
 from postsel.tables.numbers import UNICODE, Figure, Line
 
@@ -57,7 +57,7 @@ class _Writer:
             counts.append(max([1, *map(len, lines)]))
         self._edges = list(accumulate(counts, initial=1))
         widest = math.inf if content.one_line else _WIDEST
-        sheet = Sheet.of(content, _room, indent=1.0).within(widest, gap=1.0, least=5)
+        sheet = SizedTable.of(content, _room, indent=1.0).within(widest, gap=1.0, least=5)
         stretch = max(1.0, _NARROWEST / sheet.width)
         self._widths = [stretch * (width + 1) for width in sheet.widths]
         for start, count, width in zip(self._edges, counts, self._widths, strict=False):
