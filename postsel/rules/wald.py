@@ -65,8 +65,10 @@ def build(request: Request) -> JointTest:
     size, df = _degrees_of_freedom(request)
     if np.isinf(df):
         return JointTest(_whitening(request), float(special.chdtri(size, request.level)))
+    from scipy import stats  # slow to import, and no other rule needs it
+
     # The statistic over itself plus df has a beta law.
-    share = special.betainccinv(size / 2, df / 2, request.level)
+    share = stats.beta.isf(request.level, size / 2, df / 2)
     rest = special.betaincinv(df / 2, size / 2, request.level)
     return JointTest(_whitening(request), float(df * share / rest))
 
