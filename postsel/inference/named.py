@@ -223,7 +223,10 @@ class Inference:
         str
         """
         options = IntervalOptions.checked(alpha, joint, kind, band_alpha, shape)
-        return self._intervals(options).guarantee()
+        promise = self._intervals(options).guarantee()
+        if self._selection.tested[: self._effects.n_tested].all():
+            return promise
+        return f"{promise} This leaves out the untested families, which have their usual figures."
 
     def _unconditional(self, options: IntervalOptions) -> dict[str, Floats]:
         effects, selection = self._effects, self._selection

@@ -38,7 +38,7 @@ def _shared(values: list[T], otherwise: T) -> T:
     return values[0] if len(set(values)) == 1 else otherwise
 
 
-def _settings(
+def settings_of(
     selection: Selection, tests: Sequence[FamilyTest], members: Ints, notes: tuple[str, ...]
 ) -> Settings:
     """Of the effects at ``members``, which these tests cover unless they are untested."""
@@ -77,7 +77,7 @@ def describe(selection: Selection, cautions: Sequence[Caution]) -> Settings:
     sentences = ("".join(c.note(listing(effects.names[c.effects], most=3))) for c in cautions)
     notes = tuple(filter(None, sentences))
     by_family = {
-        name: _settings(
+        name: settings_of(
             selection,
             [test for test in selection.tests if test.family.name == name],
             np.flatnonzero(effects.families == code),
@@ -85,7 +85,7 @@ def describe(selection: Selection, cautions: Sequence[Caution]) -> Settings:
         )
         for code, name in enumerate(effects.family_names)
     }
-    whole = _settings(selection, selection.tests, np.arange(effects.n_tested), notes)
+    whole = settings_of(selection, selection.tests, np.arange(effects.n_tested), notes)
     return replace(whole, by_family=by_family)
 
 

@@ -165,6 +165,17 @@ class Selection:
         """Those, and the effects of untested families."""
         return np.union1d(self.corrected, np.flatnonzero(~self.tested))
 
+    @property
+    def pools_families(self) -> bool:
+        """Whether every family's effects are conditioned on the outcome of all the tests."""
+        families = self.options.families
+        return len(families) < 2 or all(family.condition.shared for family in families)
+
+    @property
+    def shares_event(self) -> bool:
+        """Whether all `corrected` effects have the same event, and so can be covered jointly."""
+        return self.pools_families and all(f.condition.on_the_set for f in self.options.families)
+
     def _estimates(self, family: Family) -> Floats:
         return self.effects.estimates[family.members]
 

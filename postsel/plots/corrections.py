@@ -17,6 +17,7 @@ from postsel.plots.canvas import (
 )
 from postsel.tables.collection import Results, collect
 from postsel.tables.entries import Entry, Status, effect_names
+from postsel.tables.notes.words import nothing_reported
 from postsel.tables.numbers import format_coverage
 from postsel.tables.options import Labels, Relabelling
 from postsel.tables.presentation import presentation_of, presented
@@ -91,7 +92,7 @@ def plot_corrections(
                 panel.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))
                 panel.autoscale_view()
     else:
-        top.text(0.5, 0.7, "No effect is significant", ha="center", transform=top.transAxes)
+        top.text(0.5, 0.7, nothing_reported(entries), ha="center", transform=top.transAxes)
     bottom.update_datalim([(0, 0)], updatex=False)
     bottom.autoscale_view()
     bottom.set_ylim(bottom=0)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from postsel.effects.naming import parts
-from postsel.errors import suggest
+from postsel.errors import listing, suggest
 from postsel.inference.named import Inference, selection_of, truncated_law
 from postsel.inference.pivots.truncated_normal import decaying_mass
 from postsel.plots.canvas import COLOURS, GREY, LITERAL, add_legend, figure_of, prepare_axes
@@ -107,21 +107,24 @@ def _figure(value: float) -> str:
 
 
 def _reported(result: Inference, effect: Hashable) -> Hashable:
-    reported = list(result.params.index)
-    if effect in reported:
-        return reported[reported.index(effect)]
-    if effect in list(result.selected.index):
-        why = (
-            "not among those listed or ranked first"
-            if result.selected[effect]
-            else "not significant"
-        )
-        raise ValueError(
-            f"The effect {effect!r} is {why}, so it has no conditional density. "
-            "Choose one from params.index."
-        )
-    advice = suggest(effect, reported) if reported else "No effect is significant."
-    raise ValueError(f"Unknown effect {effect!r}. {advice}")
+    selection = selection_of(result)
+    names = list(selection.effects.names)
+    corrected = [names[i] for i in selection.corrected]
+    if effect in corrected:
+        return corrected[corrected.index(effect)]
+    if effect not in names:
+        advice = suggest(effect, corrected) if corrected else "No effect has corrected figures."
+        raise ValueError(f"Unknown effect {effect!r}. {advice}")
+    at, why = names.index(effect), "not among those listed or ranked first"
+    if not selection.tested[at]:
+        why = "in an untested family"
+    elif not selection.selected[at]:
+        own = next(family for family in selection.options.families if at in family.members)
+        why = "not significant" if own.condition.uses_test else why
+    raise ValueError(
+        f"The effect {effect!r} is {why}, so it has no conditional density. "
+        f"These have one: {listing(corrected) or 'none'}."
+    )
 
 
 def _true_effect(key: Hashable, estimate: float, theta: float | None) -> float:

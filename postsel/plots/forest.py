@@ -44,6 +44,7 @@ from postsel.tables.entries import (
     versions,
 )
 from postsel.tables.markup import join
+from postsel.tables.notes.words import nothing_reported
 from postsel.tables.options import UNCONDITIONAL, Labels, Relabelling
 from postsel.tables.placement import Position, positions, shared_scales
 from postsel.tables.presentation import presentation_of, presented
@@ -112,7 +113,7 @@ def plot_effects(
     intervals = IntervalOptions.checked(alpha, joint, kind, band_alpha, shape, unconditional_joint)
     entries = collect(results, intervals)
     rename = Labels(labels, effect_names(entries), presentation_of(results))
-    order = sort_order(sort, entries)
+    order = sort_order(sort, entries, rename)
     names = effect_names(entries, check_flag(significant_only, "significant_only"), order)
     series = _series(entries, names, intervals, rename, check_flag(standardize, "standardize"))
     scales = check_choice(scales, "scales", ("auto", "shared", "separate"))
@@ -143,7 +144,7 @@ def plot_effects(
     for panel, rows, own in zip(axes, panels, limits, strict=True):
         _draw_panel(panel, rows, series, own, _edges(rows, series))
     if not names:
-        axes[0].text(0.5, 0.5, "No effect is significant", ha="center", transform=axes[0].transAxes)
+        axes[0].text(0.5, 0.5, nothing_reported(entries), ha="center", transform=axes[0].transAxes)
     axes[-1].set_xlabel(axis_label(intervals, standardize), **LITERAL)
     add_legend(axes[0], [each.legend_entry(axes[0]) for each in series])
     return figure_of(axes[0])

@@ -7,6 +7,7 @@ every operation, and writes them into Parquet files.
 import numbers
 from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -142,8 +143,8 @@ def _facts(design: StudyDesign) -> dict[str, Any]:
     clusters = {int(count) for count in effects.reliability.clusters if count}
     return {
         "families": families,
-        "alternatives": list(dict.fromkeys(options.alternatives[: design.count])),
-        "has_null": bool(design.null.any()),
+        "alternatives": list(dict.fromkeys(compress(options.alternatives, ~design.untested))),
+        "null": dict(zip(names.tolist(), design.null.tolist(), strict=True)),
         "covariance": effects.covariance.worded(brief=True, counted=False),
         "independent": effects.covariance.assumed_independent,
         "noise": _noise(design),

@@ -117,7 +117,7 @@ def summary_col(
         names,
         panels=panels,
         significant_only=significant_only,
-        order=sort_order(sort, entries),
+        order=sort_order(sort, entries, names),
         length_ratio=check_flag(length_ratio, "length_ratio"),
         digits=digits,
     )

@@ -14,9 +14,11 @@ from postsel.effects.origin import Origin
 from postsel.inference.intervals import IntervalOptions
 from postsel.inference.named import Inference, errors_of, frame_of, selection_of
 from postsel.inference.options import Family
-from postsel.inference.selection import Selection
+from postsel.inference.report import settings_of
+from postsel.inference.selection import FamilyTest, Selection
 from postsel.inference.settings import Settings
 from postsel.tables.numbers import Scale
+from postsel.tables.options import Labels
 from postsel.tables.presentation import Place, presentation_of
 from postsel.util.checks import check_choice
 
@@ -118,24 +120,37 @@ class Entry:
 
         Each holds just those families, and is labelled by them.
         """
-        alike: dict[Hashable, list[Family]] = {}
-        for f in self.families:
-            alike.setdefault((f.method, f.procedure.name, f.level, f.condition, f.top), []).append(
-                f
-            )
+        alike: dict[Hashable, list[FamilyTest]] = {}
+        for test in self.selection.tests:
+            if (f := test.family) in self.families:
+                way = f.method, f.procedure.name, f.level, f.condition, f.top
+                alike.setdefault(way, []).append(test)
         if len(alike) < 2:
             return [self] if alike else []
-        names, places = list(self.effects), presentation_of(self.result).places
-        tests = []
-        for own in alike.values():
-            titles = ((places and places[f.members[0]].family) or f.name for f in own)
-            effects = {names[i]: self.effects[names[i]] for f in own for i in f.members}
-            settings = self.settings.by_family[own[0].name]
-            label = (tuple(dict.fromkeys(titles)),)
-            tests.append(
-                replace(self, label=label, effects=effects, settings=settings, families=tuple(own))
-            )
-        return tests
+        return list(map(self._only, alike.values()))
+
+    def _only(self, tests: Sequence[FamilyTest]) -> "Entry":
+        families, names = tuple(test.family for test in tests), list(self.effects)
+        members = np.concatenate([family.members for family in families])
+        return replace(
+            self,
+            label=(self._titles(families),),
+            effects={names[i]: self.effects[names[i]] for i in members},
+            settings=settings_of(self.selection, tests, members, self.settings.cautions),
+            families=families,
+        )
+
+    def _titles(self, families: Sequence[Family]) -> Name:
+        """The fewest headings that stand over these families and no others."""
+        places = presentation_of(self.result).places[: self.selection.effects.n_tested]
+        if not any(place.specification for place in places):
+            return tuple(family.name for family in families)
+        own = [places[i] for family in families for i in family.members]
+        for field in ("family", "specification"):
+            titles = dict.fromkeys(getattr(place, field) for place in own)
+            if all(titles) and sum(getattr(p, field) in titles for p in places) == len(own):
+                return tuple(titles)
+        return tuple(dict.fromkeys(f"{p.family} ({p.specification})" for p in own))
 
     @cached_property
     def noise(self) -> dict[Name, tuple[float, ...]]:
@@ -221,28 +236,23 @@ def is_target(entries: Iterable[Entry], name: Name) -> bool:
     return all(effect.is_target for effect in versions(entries, name))
 
 
-_SORTS: dict[str, Callable[[Effect], Rank] | None] = {
-    "none": None,
-    "p": lambda effect: (effect.pvalue, -abs(effect.tvalue)),
-    "estimate": lambda effect: (-effect.unconditional.value,),
-    "size": lambda effect: (-abs(effect.unconditional.value),),
-    "name": lambda effect: tuple(str(part).casefold() for part in parts(effect.key)),
+_SORTS: dict[str, Callable[[Effect, Labels], Rank]] = {
+    "p": lambda effect, _: (effect.pvalue, -abs(effect.tvalue)),
+    "estimate": lambda effect, _: (-effect.unconditional.value,),
+    "size": lambda effect, _: (-abs(effect.unconditional.value),),
+    "name": lambda effect, labels: tuple(str(x).casefold() for x in labels.each(parts(effect.key))),
 }
 
 
-def sort_order(sort: object, entries: Sequence[Entry]) -> Callable[[Effect], Rank] | None:
+def sort_order(
+    sort: object, entries: Sequence[Entry], labels: Labels
+) -> Callable[[Effect], Rank] | None:
     """The key that ``sort`` names, if any. By default it is the first result's ranking."""
-    if sort is not None:
-        key = _SORTS[check_choice(sort, "sort", _SORTS)]
-    elif any(family.top for family in entries[0].families):
-        key = _by_rank
-    else:
-        return None
-    return key and (lambda effect: (effect.is_target, *key(effect)))
-
-
-def _by_rank(effect: Effect) -> Rank:
-    return (-effect.merit,)
+    if sort is None:
+        is_ranked = any(family.top for family in entries[0].families)
+        return (lambda effect: (effect.is_target, -effect.merit)) if is_ranked else None
+    key = _SORTS.get(check_choice(sort, "sort", ["none", *_SORTS]))
+    return key and (lambda effect: (effect.is_target, *key(effect, labels)))
 
 
 def effect_names(
@@ -283,10 +293,15 @@ def by_family(entries: Sequence[Entry], names: list[Name]) -> dict[Hashable, lis
     return groups if names and any(entry.settings.by_family for entry in entries) else {None: names}
 
 
+def names_families(entries: Iterable[Entry]) -> bool:
+    """Whether notes tell families apart by their titles, which must then be on show."""
+    return any(len(entry.tests) > 1 for entry in entries)
+
+
 def needs_title(entries: Sequence[Entry], family: Hashable) -> bool:
-    """Whether a family has several effects. The title of one would be a second heading for it."""
+    """Whether a family's title is printed. That of one effect is just a second heading for it."""
     names = {n for entry in entries for n, e in entry.effects.items() if e.family == family}
-    return family is not None and len(names) != 1
+    return family is not None and (len(names) != 1 or names_families(entries))
 
 
 def share_unconditional(entries: Sequence[Entry], intervals: IntervalOptions) -> bool:

@@ -130,7 +130,7 @@ class Layout:
         )
         marks: list[Text] = [words.DASH] if words.NOT_SIGNIFICANT.text in tops else []
         if hidden:
-            marks.append(words.OMITTED)
+            marks.append(words.omitted(self.entries))
         marks += words.unreported(self.entries)
         if any(not cell.lines for row in rows for cell in row.cells):
             marks.append("Blank cells were not estimated.")

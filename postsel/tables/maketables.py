@@ -26,26 +26,30 @@ def coef_table(result: Inference) -> pd.DataFrame:
     for coverage, alpha in (("95", 0.05), ("90", 0.10)):
         bounds = result.conf_int(alpha)
         table[f"ci{coverage}l"], table[f"ci{coverage}u"] = bounds["lower"], bounds["upper"]
+    entry = read_entry((result.settings.rule,), result, IntervalOptions())
     if table.empty:
         # maketables cannot format a table without rows.
-        return table.reindex(pd.Index(["No effect is significant"], name="Coefficient"))
-    effects = read_entry((result.settings.rule,), result, IntervalOptions()).effects
+        return table.reindex(pd.Index([words.nothing_reported([entry])], name="Coefficient"))
+    effects = entry.effects
     labels, names = Labels(None, effects, presentation_of(result)), []
     by_key = {effect.key: name for name, effect in effects.items()}
     for key in table.index:
         name, effect = str(labels.joined(by_key[key])), effects[by_key[key]]
-        mark = "not tested" if effect.corrected else "neither tested nor corrected"
-        names.append(name if effect.is_tested else f"{name} ({mark})")
+        marks = [f"p against {effect.null:.12g}"] if effect.null else []
+        if not effect.is_tested:
+            marks.insert(0, "not tested" if effect.corrected else "neither tested nor corrected")
+        names.append(f"{name} ({'; '.join(marks)})" if marks else name)
     return table.set_axis(pd.Index(names, name="Coefficient", dtype=object))
 
 
 def statistic(result: Inference, key: str) -> str | int | None:
     """One of the rows under the coefficients, or None if there is no such row."""
     entry = read_entry((result.settings.rule,), result, IntervalOptions())
+    tests = words.describe_tests(entry, Labels(None, entry.effects, presentation_of(result)))
     statistics: dict[str, str | int | None] = {
-        "test": words.for_each_test(entry, words.describe_test),
-        "test_level": words.for_each_test(entry, words.describe_level),
-        "event": words.for_each_test(entry, words.describe_event),
+        "test": tests.rule,
+        "test_level": tests.level,
+        "event": tests.event,
         "n_tested": entry.n_tested,
         "n_significant": int(result.selected.sum()),
         "N": words.describe_nobs(result),

@@ -1,7 +1,7 @@
 """The options that tables and plots share, checked once."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -40,7 +40,7 @@ class Labels:
         self._labels: dict[Hashable, Wording] = {
             **_levels(names),
             **presentation.labels,
-            **(_applied(labels, names) if callable(labels) else self._given),
+            **(_applied(labels, _flattened(names)) if callable(labels) else self._given),
         }
         self._seen: dict[Hashable, None] = {}
         self.each(names)
@@ -78,6 +78,12 @@ class Labels:
                     advice = "Give each level of the name a key of its own."
                 problem = f" has {key!r}, which is no name or heading here. {advice}"
                 raise ValueError(Message(Argument("labels"), problem))
+
+
+def _flattened(names: Iterable[Hashable]) -> Iterator[Hashable]:
+    """A family or a specification may have levels of its own."""
+    for name in names:
+        yield from _flattened(name) if isinstance(name, tuple) else [name]
 
 
 def _applied(

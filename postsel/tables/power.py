@@ -110,6 +110,12 @@ class Planned(NamedTuple):
         """Those of the table that it has."""
         return [name for name in _COLUMNS if name in next(iter(self.effects.values()))]
 
+    def is_in_titles(self, level: int) -> bool:
+        """Whether this level of the names is the same throughout each family, and in its title."""
+        family_of = self.family_of
+        pairs = {(family_of[str(name)] or "", str(parts(name)[level])) for name in self.effects}
+        return len(pairs) == len(dict(pairs)) and all(part in title for title, part in pairs)
+
     def labels(self, labels: Relabelling | None) -> Labels:
         """The wording of its names."""
         return Labels(labels, map(parts, self.effects), Presentation())
@@ -152,11 +158,7 @@ def power_table(
     )
     family_of, headings = planned.family_of, stub_headings(stub_labels, planned.level_names, names)
     # An inner level that the panels' titles repeat, such as a plan's specification, gets no column.
-    shown = [
-        not level
-        or any(str(parts(n)[level]) not in (family_of[str(n)] or "") for n in planned.effects)
-        for level in range(len(headings))
-    ]
+    shown = [not level or not planned.is_in_titles(level) for level in range(len(headings))]
     stubs = tuple(compress(headings, shown))
     by_size = planned.is_power and len(sizes) > 1
     rows: dict[str | None, list[Row]] = {family["name"]: [] for family in families}
@@ -168,8 +170,8 @@ def power_table(
                 own.append(Row((*stub, _times(size)) if by_size else stub, cells))
         else:
             values = frame["effect"].reindex(sizes)
-            # A detectable effect is about three standard errors.
-            scale = values.abs().min() / 3 or 1.0
+            # A detectable effect is about three standard errors from its null value.
+            scale = (values - planned.attrs["design"]["null"][str(name)]).abs().min() / 3 or 1.0
             own.append(Row(stub, tuple(_in_units(value, digits, scale) for value in values)))
     panels = [Panel(title and names(title), tuple(own)) for title, own in rows.items() if own]
     if planned.is_power:
@@ -277,8 +279,11 @@ def _notes(planned: Planned, names: Labels) -> list[Text]:
             f"An untested effect ({'; '.join(untested)}) has the power of its usual test at the "
             f"{format_percent(design['alpha'])} level{always}."
         )
-    if design["has_null"]:
-        notes.append("Tests are against the null values, and an effect counts as zero at its own.")
+    if any(nulls := sorted(set(design["null"].values()))):
+        against = f"null values from {nulls[0]:.12g} to " if len(nulls) > 1 else ""
+        notes.append(
+            f"Tests are against {against}{nulls[-1]:.12g}, where an effect counts as zero."
+        )
     if planned.is_power:
         notes += _power_notes(planned, tested, names)
     sizes = planned.sizes

@@ -102,7 +102,7 @@ def summary(
     names = Labels(labels, entry.effects, presentation_of(self))
     figures = _figures(entry, intervals, digits, length_ratio)
     panels: dict[Hashable, list[Row]] = {} if entry.settings.by_family else {None: []}
-    for name in effect_names([entry], significant_only, sort_order(sort, [entry])):
+    for name in effect_names([entry], significant_only, sort_order(sort, [entry], names)):
         effect = entry.effects[name]
         scale = entry.scale(name, digits, steady=digits is DIGITS)
         row = Row(names.each(name), tuple(figure.cell(effect, scale) for figure in figures))
@@ -121,7 +121,7 @@ def summary(
             )
             for title, rows in panels.items()
         ),
-        facts=_facts(entry, intervals),
+        facts=_facts(entry, intervals, names),
         counts=_counts(entry, intervals),
         title="Inference After Multiple Testing",
     )
@@ -187,13 +187,12 @@ def _figures(
     return figures
 
 
-def _facts(entry: Entry, intervals: IntervalOptions) -> tuple[tuple[str, str], ...]:
+def _facts(entry: Entry, intervals: IntervalOptions, labels: Labels) -> tuple[tuple[str, str], ...]:
     settings = entry.settings
-    draws, level = entry.selection.draws, words.for_each_test(entry, words.describe_level)
+    draws, (test, level, event) = entry.selection.draws, words.describe_tests(entry, labels)
     permuted = draws is not None and draws.scheme == "permutation"
-    event = words.for_each_test(entry, words.describe_event)
     facts = {
-        "Test": words.for_each_test(entry, words.describe_test) or "none",
+        "Test": test or "none",
         "Level": f"{level}, within each family"
         if len(entry.tests) == 1 < len(entry.families)
         else level,
@@ -231,7 +230,7 @@ def _marks(
     if entry.settings.method == "fdr_tsbky":
         marks.append(words.Q_VALUE)
     if Status.INSIGNIFICANT in blank:
-        marks.append(words.OMITTED if significant_only else words.DASH)
+        marks.append(words.omitted([entry]) if significant_only else words.DASH)
     marks += words.unreported([entry])
     if intervals.kind == "conditional" and entry.reported:
         if is_full:

@@ -39,7 +39,9 @@ class Condition:
 
     def excludes_others(self, top: Top | None) -> bool:
         """Whether no two events of this kind can hold at once, as hybrid intervals need."""
-        return self.exactly or not self.uses_test or (top is not None and top.count == 1)
+        # One winner excludes another, but under superset a smaller set holds with a larger one.
+        one_winner = top is not None and top.count == 1 and self.name != SUPERSET.name
+        return self.exactly or not self.uses_test or one_winner
 
     def required(self, passed: Mask) -> Mask | None:
         """See `Part.required`; ``passed`` are the members that passed in the sample."""

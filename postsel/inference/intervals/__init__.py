@@ -1,7 +1,7 @@
 """The kinds of interval, one to a file, the registry of their names, and their options."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self
 
 from postsel.errors import Argument, Message
 from postsel.inference.intervals.base import Intervals
@@ -62,12 +62,6 @@ class IntervalOptions:
             raise ValueError(Message(Argument("shape"), " belongs to ", owners, omit))
         usual = check_flag(unconditional_joint, "unconditional_joint")
         return cls(rate, joint, name, band_rate, shape, usual)
-
-    @property
-    def arguments(self) -> dict[str, Any]:
-        """The arguments of ``conf_int`` and its relatives."""
-        names = ("alpha", "joint", "kind", "band_alpha", "shape")
-        return {name: getattr(self, name) for name in names}
 
     @property
     def title(self) -> str:

@@ -52,11 +52,10 @@ class Conditional(Intervals):
         """See `Intervals.guarantee`."""
         selection, coverage = self.selection, percent(1 - self.options.alpha)
         conditions = [family.condition for family in selection.options.families]
-        one_set = len(conditions) == 1 and conditions[0].on_the_set
         adjusted = f"Bonferroni-adjusted for the {self.count} reported effects"
         if not self.options.joint or self.count < 2:
             promise = f", and each conditional interval has {coverage} coverage (pointwise)."
-        elif one_set or all(condition.shared for condition in conditions):
+        elif selection.shares_event:
             promise = (
                 f", and the conditional intervals have {coverage} joint coverage ({adjusted})."
             )

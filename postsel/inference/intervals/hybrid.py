@@ -36,6 +36,8 @@ class Hybrid(Conditional):
             Argument("condition", "rank"),
             " and of ",
             Argument("top", 1),
+            " with ",
+            Argument("condition", "individual"),
             " do. Fit with one of those.",
         )
 
@@ -54,14 +56,14 @@ class Hybrid(Conditional):
 
     def guarantee(self) -> str:
         """See `Intervals.guarantee`."""
-        rate, families = percent(self.options.alpha), self.selection.options.families
+        rate = percent(self.options.alpha)
         promise = (
             f"the probability that any reported interval misses is at most {rate} (joint, "
             f"Bonferroni-adjusted for the {self.count} reported)"
             if self.options.joint
             else f"the expected share of reported intervals that miss is at most {rate} (pointwise)"
         )
-        if len(families) > 1 and not all(family.condition.shared for family in families):
+        if not self.selection.pools_families:
             promise += ", within each family"
         return (
             f"Hybrid estimates and intervals also condition on a {percent(1 - self.band_alpha)} "

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from postsel.errors import plural
+from postsel.inference.named import intervals_of
 from postsel.tables.collection import sidedness
 from postsel.tables.entries import Entry, group_by
 from postsel.tables.markup import Text, join, phrase
@@ -10,7 +11,11 @@ from postsel.tables.notes import words
 from postsel.tables.notes.subject import Subject
 from postsel.tables.numbers import format_coverage
 
-_DIRECTIONS = {"greater": "a positive effect", "less": "a negative effect"}
+# What a one-sided test looks for: against zero, and against another value.
+_DIRECTIONS = {
+    "greater": ("a positive effect", "an effect above its null value"),
+    "less": ("a negative effect", "an effect below its null value"),
+}
 
 
 def _family(entry: Entry) -> str:
@@ -32,9 +37,7 @@ def procedure(subject: Subject) -> Text:
         "Test": [phrase(join(", ", r), f" at level {level}") for level, r in rules_by_level.items()]
     }
     topics: dict[str, Callable[[Entry], str | None]] = {
-        "Alternative": lambda e: sidedness(
-            x.alternative for x in e.effects.values() if x.is_tested
-        ),
+        "Alternative": lambda e: sidedness(words.alternatives(e)),
         "Family": _family,
         "Critical values": lambda e: words.describe_critical_values(e.settings),
         "Draws": lambda e: words.describe_bootstrap(e.settings),
@@ -58,8 +61,9 @@ def mixed_alternatives(subject: Subject) -> list[Text]:
         if len(alternatives := set(sides.values())) < 2:
             return None
         clauses = []
-        for side, direction in _DIRECTIONS.items():
+        for side, directions in _DIRECTIONS.items():
             if names := [name for name in sides if sides[name] == side]:
+                direction = directions[any(entry.effects[name].null for name in names)]
                 clauses.append(phrase(f"for {direction} (", subject.effects(names, most=6), ")"))
         rest = " and two-sided otherwise" if "two-sided" in alternatives else ""
         return phrase("Tests are one-sided ", join(" or ", clauses), f"{rest}.")
@@ -93,6 +97,6 @@ def findings(subject: Subject) -> list[Text]:
         return found and f"{words.capitalized(found)}."
 
     def guarantee(entry: Entry) -> str | None:
-        return entry.result.guarantee(**subject.intervals.arguments) if entry.reported else None
+        return intervals_of(entry.result, subject.intervals).guarantee() if entry.reported else None
 
     return [note for each in (listed, nothing, guarantee) for note in subject.by_result(each)]

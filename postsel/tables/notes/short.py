@@ -13,7 +13,7 @@ from postsel.tables.markup import Text, join, phrase
 from postsel.tables.notes import words
 from postsel.tables.notes.subject import Subject
 from postsel.tables.numbers import format_coverage, format_percent
-from postsel.tables.placement import positions
+from postsel.tables.placement import Position, positions
 
 _MOST_NULLS = 4  # that are stated one by one
 
@@ -133,7 +133,7 @@ def _test(subject: Subject, brevity: Brevity) -> Text:
         return _sentence("The joint test is a Wald test of", _either(subject, tested), level)
 
     def sides(entry: Entry) -> str:
-        own = {effect.alternative for effect in entry.effects.values() if effect.is_tested}
+        own = words.alternatives(entry)
         return sidedness(own) if len(own) == 1 else "one- or two-sided"
 
     rules = {entry.settings.rule for entry in entries}
@@ -207,8 +207,10 @@ def _promise(subject: Subject, terse: bool) -> Text:
     options, title = subject.intervals, subject.title
     if options.promise:
         sentences: list[Text] = [options.promise]
+        if options.given_event and not all(e.selection.pools_families for e in subject.entries):
+            sentences.append("That holds within each family.")
         if options.given_event and any(f.top for entry in subject.entries for f in entry.families):
-            events = _either(subject, lambda e: words.for_each_test(e, words.describe_event))
+            events = _either(subject, lambda e: words.describe_tests(e, subject.labels).event)
             sentences.append(phrase("Conditioning event: ", events, "."))
         sentences += [phrase("They use the ", name, ".") for name in subject.variants(_pivot)]
         return join(" ", sentences)
@@ -216,11 +218,8 @@ def _promise(subject: Subject, terse: bool) -> Text:
     def adjustment(entry: Entry) -> str | None:
         if not options.joint or len(entry.reported) < 2:
             return None
-        if all(family.condition.shared for family in entry.families):
-            return "jointly"
-        if len(entry.families) == 1 and entry.families[0].condition.on_the_set:
-            return "jointly"
-        return "Bonferroni-adjusted, but not jointly,"
+        is_joint = entry.selection.shares_event
+        return "jointly" if is_joint else "Bonferroni-adjusted, but not jointly,"
 
     named = _either(subject, _pivot)
     pivot = named and phrase("(", named, ")")
@@ -238,6 +237,29 @@ def _pivot(entry: Entry) -> str | None:
     return entry.selection.pivot.title if entry.intervals.given_event else None
 
 
+def _covering(wanted: list[Position], others: list[Position]) -> list[Name]:
+    """Headings that stand over all the ``wanted`` effects, and over none of the ``others``."""
+    specifications = dict.fromkeys(p.specification for p in wanted)
+    if None not in specifications and all(p.specification not in specifications for p in others):
+        return [(title,) for title in specifications]
+    shared, names = {p.family for p in others}, []
+    families: dict[tuple[Hashable, Hashable], list[Position]] = {}
+    for p in wanted:
+        under = p.specification if p.family in shared else None
+        families.setdefault((p.family, under), []).append(p)
+    for (family, under), own in families.items():
+        rivals = [p for p in others if under in (None, p.specification)]
+        # A family of one fit or one coefficient may have no title in the table.
+        fits, rows = {p.fit for p in own}, {p.row for p in own}
+        name: Name = (family,)
+        if len(fits) == 1 and all(fits) and fits.isdisjoint(p.fit for p in rivals):
+            name = own[0].fit
+        elif len(rows) == 1 and all(rows) and rows.isdisjoint(p.row for p in rivals):
+            name = own[0].row
+        names.append(name if under is None else (*name, under))
+    return names
+
+
 def untested(subject: Subject) -> list[Text]:
     """The families that were neither tested nor corrected."""
 
@@ -246,12 +268,9 @@ def untested(subject: Subject) -> list[Text]:
             return None
         if not entry.families:
             return "Nothing is tested, so nothing is adjusted or corrected."
-        families: dict[Hashable, dict[Name, None]] = {}
-        for name, position in positions(entry).items():
-            if not entry.effects[name].is_tested and not entry.effects[name].is_target:
-                families.setdefault(position.family, {})[position.fit or position.row] = None
-        # A family of one may have no title in the table.
-        names = [next(iter(own)) if len(own) == 1 else (title,) for title, own in families.items()]
+        where = {n: p for n, p in positions(entry).items() if not entry.effects[n].is_target}
+        tested = [p for name, p in where.items() if entry.effects[name].is_tested]
+        names = _covering([p for n, p in where.items() if not entry.effects[n].is_tested], tested)
         why = ": not tested, so neither adjusted nor corrected."
         return phrase(join("; ", map(subject.effect, names)), why)
 

@@ -1,6 +1,7 @@
 """The phrases and marks that tables and their notes share."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
+from typing import NamedTuple
 
 from postsel.effects.naming import parts
 from postsel.inference.named import Inference
@@ -11,13 +12,13 @@ from postsel.tables.content import DAGGER
 from postsel.tables.entries import TARGETS, Effect, Entry, Status
 from postsel.tables.markup import phrase
 from postsel.tables.numbers import Figure
+from postsel.tables.options import Labels
 
 NOT_SIGNIFICANT, NOT_REPORTED = Figure("-"), Figure("n.r.")
 UNTESTED = phrase(DAGGER, "Not tested.")
 SHARPENED = "sharpened q-value"
 Q_VALUE = f"q is the {SHARPENED}."
 DASH = "A dash means not significant."
-OMITTED = "Insignificant effects are omitted."
 
 
 def capitalized(text: str) -> str:
@@ -46,6 +47,25 @@ def unreported(entries: Iterable[Entry]) -> list[str]:
     return [f"{NOT_REPORTED.text}: significant, but not {' or '.join(reasons)}."] if reasons else []
 
 
+def keeps_insignificant(entries: Iterable[Entry]) -> bool:
+    """Whether some effect is reported for its rank, though it is not significant."""
+    effects = (effect for entry in entries for effect in entry.effects.values())
+    return any(effect.status is Status.INSIGNIFICANT and effect.corrected for effect in effects)
+
+
+def omitted(entries: Iterable[Entry]) -> str:
+    """What ``significant_only`` leaves out."""
+    unless = ", unless they rank first" if keeps_insignificant(entries) else ""
+    return f"Insignificant effects are omitted{unless}."
+
+
+def nothing_reported(entries: Sequence[Entry]) -> str:
+    """What stands in for the corrected figures of results that have none."""
+    if any(entry.count(Status.SIGNIFICANT) for entry in entries):
+        return "No significant effect ranks first"
+    return "No effect is significant" if any(e.families for e in entries) else "Nothing is tested"
+
+
 def family_title(effect: Effect) -> Hashable:
     """The title of an effect's panel: its family, that of the targets, or None."""
     return TARGETS if effect.is_target else effect.family
@@ -56,14 +76,35 @@ def is_joint_test(settings: Settings) -> bool:
     return settings.method == "wald"
 
 
-def for_each_test(entry: Entry, describe: Callable[[Settings], str]) -> str:
-    """A setting, with the families that have each value if they differ."""
-    found: dict[str, list[str]] = {}
-    for test in entry.tests:
-        found.setdefault(describe(test.settings), []).extend(map(str, parts(test.label[0])))
-    if len(found) < 2:
-        return next(iter(found), "")
-    return "; ".join(f"{', '.join(titles)}: {value}" for value, titles in found.items())
+class Tests(NamedTuple):
+    """A result's rule, level and event, each with its families if they differ in it."""
+
+    rule: str
+    level: str
+    event: str
+
+
+def describe_tests(entry: Entry, labels: Labels) -> Tests:
+    """How the families of a result are tested."""
+
+    def by_family(values: Iterable[str]) -> str:
+        found: dict[str, list[Hashable]] = {}
+        for test, value in zip(entry.tests, values, strict=True):
+            found.setdefault(value, []).extend(parts(test.label[0]))
+        if len(found) < 2:
+            return next(iter(found), "")
+        return "; ".join(f"{labels.joined(titles)}: {value}" for value, titles in found.items())
+
+    return Tests(
+        by_family(map(_describe_rule, entry.tests)),
+        by_family(describe_level(test.settings) for test in entry.tests),
+        by_family(describe_event(test.settings) for test in entry.tests),
+    )
+
+
+def alternatives(entry: Entry) -> set[str]:
+    """Those of the effects that were tested."""
+    return {effect.alternative for effect in entry.effects.values() if effect.is_tested}
 
 
 def describe_event(settings: Settings) -> str:
@@ -71,10 +112,9 @@ def describe_event(settings: Settings) -> str:
     return event_words(settings)[0]
 
 
-def describe_test(settings: Settings) -> str:
-    """The rule and its sides."""
-    sides = sidedness(settings.alternatives)
-    return settings.rule if is_joint_test(settings) else f"{settings.rule}, {sides}"
+def _describe_rule(entry: Entry) -> str:
+    rule = entry.settings.rule
+    return rule if is_joint_test(entry.settings) else f"{rule}, {sidedness(alternatives(entry))}"
 
 
 def describe_level(settings: Settings) -> str:

@@ -9,17 +9,17 @@ from postsel.inference.intervals import IntervalOptions
 from postsel.inference.named import Inference
 from postsel.tables.collection import check_result
 from postsel.tables.content import Content
-from postsel.tables.entries import Entry, Name, read_entry, sort_order
+from postsel.tables.entries import Entry, Name, names_families, read_entry, sort_order
 from postsel.tables.formats.latex_page import Page, smallest_size
 from postsel.tables.markup import Latex, Text, join, phrase
-from postsel.tables.notes import check_auto_notes, short, with_notes, words
+from postsel.tables.notes import check_auto_notes, full, short, with_notes, words
 from postsel.tables.notes.subject import Subject
 from postsel.tables.options import Labels, Relabelling, Wording, annotate, stub_headings
 from postsel.tables.placement import Position, by_specification, in_shared_families, positions
 from postsel.tables.presentation import presentation_of, presented
 from postsel.tables.regression.cells import ALL_LINES, LINES, CellStyle, check_subset
 from postsel.tables.regression.grid import Grid
-from postsel.tables.regression.items import read_items, significant, sole_rows
+from postsel.tables.regression.items import Item, read_items, significant, sole_rows
 from postsel.tables.regression.statistics import (
     FOOTER,
     GROUPS,
@@ -128,15 +128,18 @@ def regression_table(
     if footer is FOOTER and one_line:
         footer = (*FOOTER, *GROUPS)
     chosen = check_subset(footer, "footer", list(HEADINGS))
+    transposed = _is_transposed(items, one_line, transpose)
     grid = Grid(
         items,
-        statistics(items, chosen, extra_rows, style, names),
+        statistics(items, chosen, extra_rows, style, names, paired=one_line and transposed),
         style,
         names,
         check_flag(significant_only, "significant_only"),
-        sort_order(sort, entries),
+        sort_order(sort, entries, names),
+        transposed,
+        names_families(entries),
     )
-    grid, content = _oriented(grid, transpose)
+    grid, content = _oriented(grid, may_turn=transpose is None)
     default = [None] * len(content.stub_headings)
     content = replace(content, stub_headings=stub_headings(stub_labels, default, names))
     subject = Subject(entries, intervals, names, style.title, lambda *which: found[which].scale)
@@ -164,7 +167,8 @@ def _read(
     entries, where = [], {}
     for title, each in results.items():
         each = check_result(each, f"result[{title!r}]" if several else "result", advice)
-        entries.append(entry := read_entry((title or each.settings.rule,), each, intervals))
+        entry = read_entry((title if several else each.settings.rule,), each, intervals)
+        entries.append(entry)
         own = list(positions(entry).values())
         if specifications is not None:
             own = by_specification(own, specifications)
@@ -184,26 +188,30 @@ def _read(
     return entries, where
 
 
-def _oriented(grid: Grid, transpose: object) -> tuple[Grid, Content]:
-    """The table as asked for, or the way round that suits the page."""
-    fits = {item.fit.under(None) for item in grid.items}
-    specifications = {item.fit.specification for item in grid.items}
-    is_list = not any(item.row.name for item in grid.items)
-    if transpose is None and grid.style.one_line:
-        transpose = is_list or len(fits) > 1 or len({item.row for item in grid.items}) == 1
-    elif transpose is None and (is_list or (len(specifications) > 1 and len(fits) > 1)):
-        transpose = True
-    wanted = transpose is not None and check_flag(transpose, "transpose")
-    grid, other_way = replace(grid, transposed=wanted), replace(grid, transposed=not wanted)
+def _is_transposed(items: Sequence[Item], one_line: bool, transpose: object) -> bool:
+    """Whether the fits are the rows, unless the page decides otherwise."""
+    if transpose is not None:
+        return check_flag(transpose, "transpose")
+    if not any(item.row.name for item in items):
+        return True
+    several = len({item.fit.under(None) for item in items}) > 1
+    if one_line:
+        return several or len({item.row for item in items}) == 1
+    return several and len({item.fit.specification for item in items}) > 1
+
+
+def _oriented(grid: Grid, may_turn: bool) -> tuple[Grid, Content]:
+    """The table as it stands, or the way round that suits the page."""
     if grid.style.one_line:
         return grid, next(grid.contents())
     content, page = _best(grid.contents())
     if page.fits:
         return grid, content
+    other_way = replace(grid, transposed=not grid.transposed)
     turned, other = _best(other_way.contents())
-    if transpose is None and other.inches < page.inches:
+    if may_turn and other.inches < page.inches:
         return other_way, turned
-    remedy = Message("build it with ", Argument("transpose", not wanted))
+    remedy = Message("build it with ", Argument("transpose", other_way.transposed))
     return grid, replace(content, narrower=remedy) if other.fits else content
 
 
@@ -236,6 +244,8 @@ def _key(subject: Subject, grid: Grid, is_full: bool) -> list[Text]:
         if kind and short.is_adjective(subject):
             errors = f"{words.capitalized(str(kind))} standard errors"
         sentences = [phrase(errors, " in parentheses", pvalues and f"; {pvalues} in brackets", ".")]
+    if "usual interval" in style.lines and subject.intervals.unconditional_joint:
+        sentences += full.unconditional(subject)
     rows = sole_rows(grid.items)
     titled = all(str(grid.labels.joined(row)) == str(grid.labels(s)) for s, row in rows.items())
     if any(rows.values()) and not titled and grid.transposed:
@@ -278,5 +288,6 @@ def _marks(subject: Subject, grid: Grid) -> list[Text]:
     if any(effect.is_target for effect in effects):
         marks.append(words.UNTESTED)
     if grid.significant_only and len(significant(grid.items)) < len(grid.items):
-        marks.append("Rows and columns without a significant effect are omitted.")
+        kept = " or first-ranked" if words.keeps_insignificant(subject.entries) else ""
+        marks.append(f"Rows and columns without a significant{kept} effect are omitted.")
     return [*marks, *words.unreported(subject.entries)] if subject.corrected else marks

@@ -120,13 +120,14 @@ class CellStyle:
         """The ways to share the lines among columns, best first. A ``thin`` table needs some."""
         lines = [line for line in self.lines if line in present] or list(self.lines)
         # The lines that start a new column.
-        apart = {"unadjusted p", "p", "corrected"}
+        corrected = {next((line for line in lines if line in CORRECTED), "")}
+        apart = {"unadjusted p", "p", *corrected}
         if self.one_line:
-            choices = [apart | {next((x for x in lines if x in CORRECTED), "")}]
+            choices = [apart]
         elif thin:
             choices = [set(ALL_LINES), apart]
         else:
-            choices = [set(), apart] if "unadjusted p" in lines else [set(), apart, {"corrected"}]
+            choices = [set(), apart] if "unadjusted p" in lines else [set(), apart, corrected]
         for starts in choices:
             cuts = [i for i, line in enumerate(lines) if not i or line in starts]
             yield [lines[a:b] for a, b in pairwise([*cuts, len(lines)])]

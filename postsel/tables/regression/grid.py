@@ -34,7 +34,11 @@ class _Beside:
 
 @dataclass(frozen=True)
 class Grid:
-    """Effects and the statistics of their fits. The fits are in columns unless ``transposed``."""
+    """Effects and the statistics of their fits.
+
+    The fits are in columns unless ``transposed``. With ``titles_all``, even a family of one row or
+    column has its title.
+    """
 
     items: Sequence[Item]
     statistics: Statistics
@@ -42,7 +46,8 @@ class Grid:
     labels: Labels
     significant_only: bool
     order: Callable[[Effect], Rank] | None
-    transposed: bool = False
+    transposed: bool
+    titles_all: bool
 
     def _keys(self, item: Item) -> tuple[Coordinate, Coordinate]:
         """An item's row and column. Specifications are always groups of columns."""
@@ -73,7 +78,9 @@ class Grid:
         """The families whose title would be a second heading for their one row or column."""
         keys = {key.under(None) for item in self.items for key in (item.fit, item.row)}
         sizes = Counter(key.family for key in keys)
-        return {family for family, size in sizes.items() if size == 1} - {TARGETS}
+        return {family for family, size in sizes.items() if size == 1 and not self.titles_all} - {
+            TARGETS
+        }
 
     def _titles(self, key: Coordinate, every: bool = False) -> tuple[Text, ...]:
         """What stands over a key. CSV has ``every`` family's title."""

@@ -52,13 +52,14 @@ def statistics(
     extra_rows: object,
     style: CellStyle,
     labels: Labels,
+    paired: bool,
 ) -> Statistics:
-    """Each statistic, with a value for the fits that have one."""
+    """Each statistic for the fits that have one; if ``paired``, a mean shares its SD's cell."""
     fits: dict[Coordinate, list[Item]] = {}
     for item in items:
         fits.setdefault(item.fit, []).append(item)
-    found = _joint_pvalues(items, style) if style.shows_joint_test else {}
-    for kind in (_sample, _Groups(fits, style.one_line).figures, _first_stages):
+    found = _joint_pvalues(items, style, labels) if style.shows_joint_test else {}
+    for kind in (_sample, _Groups(fits, paired).figures, _first_stages):
         for key, own in fits.items():
             for statistic, line in kind(own, chosen, labels):
                 found.setdefault(statistic, {})[key] = line
@@ -116,7 +117,7 @@ class _Groups:
         control = controls.pop() if len(controls) == 1 else None
         # Only a control group has a complement that may be called treated.
         is_trial = control is not None and control.basis != "zero"
-        for summary, row in _arms(own).items():
+        for summary, row in _arms(own):
             group = _Group("Treated")
             if row is not None and not is_trial:
                 group = _Group(phrase(labels.joined(row), " is not 0"), is_condition=True)
@@ -162,23 +163,26 @@ class _Group(NamedTuple):
         return phrase(f"{words.capitalized(figure)}, ", self.name)
 
 
-def _arms(own: list[Item]) -> dict[Summary, Name | None]:
+def _arms(own: list[Item]) -> list[tuple[Summary, Name | None]]:
     """The distinct arms of a fit with their coefficients; without any, all who are treated."""
-    arms: dict[Summary, Name | None] = {}
+    arms: dict[Hashable, tuple[Summary, Name | None]] = {}
     for item in [item for item in own if item.effect.origin.has_arm] or own:
         if (origin := item.effect.origin).treated is not None:
-            arms.setdefault(origin.treated, item.row.name if origin.has_arm else None)
-    return arms
+            which, row = (origin.coefficient, item.row.name) if origin.has_arm else (None, None)
+            arms.setdefault((which, origin.treated), (origin.treated, row))
+    return list(arms.values())
 
 
-def _joint_pvalues(items: Sequence[Item], style: CellStyle) -> Statistics:
+def _joint_pvalues(items: Sequence[Item], style: CellStyle, labels: Labels) -> Statistics:
     """A joint test has one p-value, which stands under the fits that it covers."""
     tested = [i for i in items if i.effect.is_tested and words.is_joint_test(i.effect.settings)]
     pairs = {(item.fit, item.effect.family) for item in tested}
     named = len(pairs) > len({fit for fit, _ in pairs})
     found: Statistics = {}
     for item in tested:
-        heading = f"Joint p-value, {item.effect.family}" if named else "Joint p-value"
+        heading: Text = "Joint p-value"
+        if named:
+            heading = join(", ", [*labels.headings([heading]), labels(item.effect.family)])
         found.setdefault(Statistic((heading,)), {})[item.fit] = (style.pvalue(item.effect),)
     return found
 

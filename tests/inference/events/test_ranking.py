@@ -130,7 +130,7 @@ def test_each_family_is_ranked_alone():
 @pytest.mark.parametrize(
     ("condition", "top", "served"),
     [
-        *((condition, 1, True) for condition in CONDITIONS),
+        *((condition, 1, condition != "superset") for condition in CONDITIONS),
         ("equal", 2, True),
         ("rank", 2, True),
         ("individual", 2, False),
