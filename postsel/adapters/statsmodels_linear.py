@@ -66,10 +66,11 @@ class LinearFit(StatsmodelsFit):
             ):
                 raise ValueError(f"Fit {self.label!r} {CHANGED}. Its standard errors are wrong.")
             raise self.unstackable(CHANGED)
-        # The sigma of GLS holds variances, which are no sampling weights.
         roots = root_weights(model.weights) if type(model).__name__ == "WLS" else None
         design = np.array(model.wexog, dtype=float)
-        return LeastSquares(design, residuals, columns, root_weights=roots)
+        diagonal = type(model).__name__ == "GLS" and np.ndim(model.sigma) == 1
+        precisions = model.sigma**-0.5 if diagonal else None
+        return LeastSquares(design, residuals, columns, None, None, roots, precisions)
 
     def jackknife(self, columns: Ints, clusters: Grouping) -> Floats:
         """Centred on the estimates for ``cluster-crv3``, and on their mean for ``cluster-jk``."""

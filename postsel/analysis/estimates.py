@@ -11,7 +11,7 @@ from postsel.analysis.sums import read_families, read_sums, select
 from postsel.errors import Key, Message, UsageError, listing, note, warn
 from postsel.files.content import Reading
 from postsel.files.estimates import read_estimates
-from postsel.files.exported.names import intercepts, split_equation
+from postsel.files.exported.names import SUMMARY, intercepts, split_equation
 from postsel.files.exported.record import Estimates
 from postsel.model import PostSelection
 from postsel.util.patterns import matching
@@ -20,6 +20,8 @@ from postsel.util.patterns import matching
 _HARMLESS = 0.01
 # No data give such a t-statistic, but the noise that is left of a cancelled variance does.
 _LARGEST_T = 1e7
+# Such noise in ordinary units, where the estimate may be noise too.
+_NOISE = 1e-12
 _ALL_DIGITS = "export all digits, in Stata with the format %21.0g"
 
 
@@ -122,6 +124,14 @@ def _check_figures(found: Estimates, used: Sequence[int], independent: bool) -> 
             "as with two clusters, or effects for the very clusters that differ in treatment. "
             "Estimate it with more clusters, or leave it out."
         )
+    if (noise := np.sqrt(variances) < _NOISE).any():
+        warn(
+            f"The standard error of {listing(compress(names, noise))} is below {_NOISE:g}. Unless "
+            "its regressor is in huge units, it and the estimate are rounding errors of an exact "
+            "fit, and their ratio means nothing: leave it out with ",
+            Key("drop", ...),
+            ".",
+        )
     shift = found.t_rounding[used]
     if max(shift.max(), found.cov_rounding[np.ix_(used, used)].max()) > _HARMLESS:
         warn(
@@ -146,6 +156,13 @@ def prepare(options: Plan) -> Job:
     found = read_estimates(options.files, reading, options.independent)
     known = _Coefficients(found)
     tested = _tested(options, found, known)
+    if options.independent and (rows := [n for n in tested if SUMMARY.search(n)]):
+        warn(
+            f"{listing(rows)} may be a mean or a total, and no effect of its own. If so, leave it "
+            "out with ",
+            Key("drop", ...),
+            ".",
+        )
     contrasts = read_sums("contrast", options.contrast, known.names)
     targets = read_sums("target", options.target, known.names)
     terms = [term for sums in (contrasts, targets) for weights in sums.values() for term in weights]

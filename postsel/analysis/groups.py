@@ -6,7 +6,7 @@ from postsel.analysis.outline import PlannedOutcome
 from postsel.analysis.reghdfe import ReghdfeFit
 from postsel.analysis.regressors import Regressors
 from postsel.analysis.samples import SharedSample
-from postsel.effects.control import CONTROL_LEVEL, compare
+from postsel.effects.control import compare, control_levels
 from postsel.errors import Key, Message, UsageError, note, warn
 from postsel.util.arrays import Mask
 
@@ -55,8 +55,8 @@ def declared_group(entry: PlannedOutcome, regressors: Regressors) -> Mask | None
     for variable in (v for v in regressors.assigned if v.is_factor):
         labels, base = data.value_labels(variable.name), regressors.base(variable)
         names = {k: str(labels.get(k, k)) for k in data.levels(variable, regressors.rows)}
-        called = [level for level, name in names.items() if CONTROL_LEVEL.fullmatch(name)]
-        if called and base not in called:
+        misplaced = control_levels(names.values(), names.get(base))
+        if called := [level for level, name in names.items() if name in misplaced]:
             level = called[0] if str(called[0]).isdecimal() else f"({called[0]})"
             key = "instruments" if entry.formula.instruments else "treatment"
             warn(
@@ -81,7 +81,8 @@ def evident_group(sample: SharedSample, fit: ReghdfeFit) -> Mask | None:
     names = {c.name for c in columns if c in regressors.treatments or c.term[0].name in assigned}
     terms = regressors.formula.instruments or regressors.formula.treatments
     complete = not any(len(term) > 1 and regressors.is_arms(term, terms) for term in terms)
-    found = compare(fit, [name for name in fit.coefficients if name in names], complete=complete)
+    own = [name for name in fit.coefficients if name in names]
+    found = compare(fit, own, complete=complete, absorbed=fit.design.absorbed)
     rows = regressors.unassigned()
     agree = found and found.basis == "evident" and np.array_equal(found.rows, rows[sample.rows])
     return rows if agree else None
@@ -98,7 +99,8 @@ def divisor(unit: str, fit: ReghdfeFit, group: Mask | None, title: str) -> float
     """An outcome's unit of `UNITS`. ``group`` is the control group in the fit's rows, if known."""
     if unit == "sd":
         group = np.ones(len(fit.design.data.regressors), bool)
-    found = compare(fit, fit.coefficients[: len(fit.design.treatments)], group)
+    tested = fit.coefficients[: len(fit.design.treatments)]
+    found = compare(fit, tested, group, absorbed=fit.design.absorbed)
     if found is None or (control := found.control()) is None:
         raise UsageError(doubt(f"The unit {unit} of {title}"))
     if control.basis == "zero":

@@ -17,11 +17,20 @@ from postsel.effects.arguments import ControlGroup
 from postsel.effects.origin import Control, Summary
 from postsel.errors import Argument, Message, listing, plural, suggest, warn
 from postsel.matching.lookup import read_labels
+from postsel.regression.absorb import Absorbed
 from postsel.util.arrays import Floats, Ints, Mask
 from postsel.util.conditions import RowCondition
 
 _CONTROL = Argument("control")
-CONTROL_LEVEL = re.compile(r"(pure[ _-]?)?(control|ctrl)s?([ _-]?(group|arm))?", re.IGNORECASE)
+# Names that `_words` has tidied. Beside a level of the first kind, the second is one more arm.
+_CALLED_CONTROL = re.compile(r"(is |pure ?)?(control|ctrl|ctl)s?( ?(group|arm))?")
+_UNTREATED = re.compile(
+    r"(placebo|sham|comparison|none|nothing|untreated|not treated|no (treatment|intervention)"
+    r"|(usual|standard( of)?) care|wait(ing)? ?list|status quo|business as usual)( (group|arm))?"
+)
+_WITHHELD = re.compile(r"not? .*|0")
+# What pandas.get_dummies makes of a variable that holds the arms.
+_SPREAD = re.compile(r"(arm|group|treat|treatment|condition|assignment)_(.+)", re.IGNORECASE)
 _EVENT_TIME = re.compile(r"-\d+(\.\d+)?|(.*_)?leads?_?\d+", re.IGNORECASE)
 # A variable with more levels, none of them tested, holds strata or fixed effects.
 _MOST_LEVELS = 4
@@ -73,12 +82,13 @@ def compare(
     declared: Mask | None = None,
     targets: Sequence[str] = (),
     complete: bool = False,
+    absorbed: Absorbed | None = None,
 ) -> Comparison | None:
     """The rows that were ``declared``, or else those in no arm; None if there are none.
 
     ``tested`` and ``targets`` name the coefficients behind the effects. Under IV the instruments
     take the place of what they instrument. ``complete`` says that any interactions among them are
-    known to make up all of the treatment.
+    known to make up all of the treatment. The ``absorbed`` effects may hide an arm or a factor.
     """
     data = adapter.untransformed(_columns(adapter, tested))
     if data is None or (declared is not None and len(declared) != len(data.outcome)):
@@ -111,16 +121,58 @@ def compare(
         if _is_dummy(others[name]) and not others[name][inside].any():
             inside |= others.pop(name) != 0
             names.append(name)
-    simple = simple and not any(_hides_arm(values, inside) for values in others.values())
+    dummies = list(others.values())
+    if absorbed is not None and data.aligned:
+        few = [codes for codes in absorbed.factors if codes.max() < _MOST_LEVELS]
+        dummies += [(codes == codes[inside.argmax()]).astype(float) for codes in few]
+    simple = simple and not any(_hides_arm(values, inside) for values in dummies)
     if inside.all() or not names:
         return None
-    levels = {name: _dummy(name)[1] or name for name in names}
-    misplaced = next((n for n, level in levels.items() if CONTROL_LEVEL.fullmatch(level)), None)
+    misplaced = _misplaced(adapter, names, ~inside if data.aligned else None)
+    # The base of a variable of 0 and 1 was set to 1.
+    reverse = len(names) == 1 and _dummy(names[0])[1] in ("0", "0.0", "False")
     timed = any(_EVENT_TIME.fullmatch(_dummy(f)[1] or f) for n in names for f in _factors(n))
     complete = complete or _covers_a_factor(adapter, arms, inside)
-    evident = simple and complete and not (misplaced or timed)
+    evident = simple and complete and not (misplaced or reverse or timed)
     basis: Literal["evident", "zero"] = "evident" if evident else "zero"
     return Comparison(data, ~inside, basis, tuple(names), named, misplaced)
+
+
+def control_levels(levels: Iterable[str], base: str | None) -> list[str]:
+    """The levels whose names show them to be the control group, unless the ``base`` is that.
+
+    A placebo or the like counts only beside a base that is known, and that may be a treatment.
+    """
+    words = {level: _words(level) for level in levels}
+    own = "" if base is None else _words(base)
+    if _CALLED_CONTROL.fullmatch(own):
+        return []
+    called = [level for level in words if _CALLED_CONTROL.fullmatch(words[level])]
+    if called or base is None or _UNTREATED.fullmatch(own) or _WITHHELD.fullmatch(own):
+        return called
+    return [level for level in words if _UNTREATED.fullmatch(words[level])]
+
+
+def _words(level: str) -> str:
+    """``2. Usual_care (no visit)`` as ``usual care``."""
+    bare = re.sub(r"^\d+[\W_]+(?=[^\W\d])|(?<=.)\(.*\)$", "", level)
+    return " ".join(re.sub(r"[_-]", " ", bare).lower().split())
+
+
+def _misplaced(adapter: Adapter, names: Sequence[str], outside: Mask | None) -> str | None:
+    """The dummy among ``names`` that marks the control group, though others are ``outside``."""
+    for name in names:
+        variable, level = _dummy(name)
+        if level is None and (spread := _SPREAD.fullmatch(name)):
+            variable, level = spread[1], spread[2]
+        base = None
+        if level is not None and outside is not None and _UNTREATED.fullmatch(_words(level)):
+            with suppress(UnstackableError):
+                if variable in (rows := adapter.rows()).names():
+                    base = str(np.asarray(rows.column(variable))[outside.argmax()])
+        if control_levels([level or name], base):
+            return name
+    return None
 
 
 def warn_of_bases(misplaced: Iterable[str | None]) -> None:

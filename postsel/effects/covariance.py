@@ -32,13 +32,18 @@ def check_estimates(estimates: Floats, variances: Floats, names: Names) -> None:
         (~np.isfinite(estimates), "a non-finite estimate (NaN or infinite)"),
         (~np.isfinite(variances), "a non-finite variance (NaN or infinite) in the covariance"),
         (variances == 0, "zero variance"),
-        (variances < 0, "a negative variance in the covariance"),
     ):
         if bad.any():
             raise ValueError(
                 f"Effect {listing(compress(names, bad))} has {problem}, so it has "
                 "no t-statistic. Correct its estimation, or leave it out."
             )
+    if (variances < 0).any():
+        raise ValueError(
+            f"Effect {listing(compress(names, variances < 0))} has a negative variance in the "
+            "covariance, so it has no t-statistic. A two-way clustered covariance can do this with "
+            "few clusters: cluster one way instead."
+        )
 
 
 def _check_entries(cov: Floats, bse: Floats, names: Names) -> None:

@@ -33,7 +33,7 @@ class Fit:
     coefficients, estimates
         Of all the regressors. The wanted ones are at ``columns``, and have the covariance ``cov``.
     scores : LeastSquares, Moments or None
-        What gives their influence rows; None if the ``obstacle`` is in the way.
+        What gives their influence rows. With an ``obstacle``, None or good for diagnostics only.
     jackknifed : ndarray or None
         For a jackknife, rows that add up within each cluster to what leaving it out changes.
     rows : Rows or None
@@ -81,11 +81,14 @@ class Fit:
             if own.kind == "other":
                 raise adapter.unstackable(own.obstacle)
             scored = fit._scored(adapter, rows)
+            if own.kernel is not None or len(own.clusters) > 1:
+                fit = scored  # its degrees of freedom need only the sizes of its units
             scored._check()
         except UnstackableError as error:
             # A new error, since the traceback holds on to the user's objects.
             scored = replace(fit, obstacle=UnstackableError(*error.args))
-        return replace(scored, two_stage=TwoStage.of(adapter, columns, scored.scores))
+        scores = None if scored.obstacle else scored.scores
+        return replace(scored, two_stage=TwoStage.of(adapter, columns, scores))
 
     def regrouped(self, adapter: Adapter, rows: Rows | None, ways: tuple[Grouping, ...]) -> "Fit":
         """The fit under other clusters; ``cov`` is left for the caller to replace."""

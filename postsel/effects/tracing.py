@@ -34,7 +34,9 @@ def origins_of(
         names = [fit.coefficients[column] for column in fit.columns]
         whole = Origin(fit.label, None, fit.nobs, fit.cluster_counts)
         arms, frequencies = {}, None if fit.scores is None else fit.scores.frequencies
-        if found := compare(adapter, list(own), declared.get(fit.label), names):
+        regression = fit.regression if fit.two_stage is None else fit.two_stage.second
+        absorbed = None if regression is None else regression.absorbed
+        if found := compare(adapter, list(own), declared.get(fit.label), names, absorbed=absorbed):
             rest = None if found.basis == "zero" else found.summary(~found.rows, frequencies)
             whole = whole._replace(control=found.control(frequencies), treated=rest)
             arms = {name: found.summary(rows, frequencies) for name, rows in found.arms.items()}
@@ -65,7 +67,7 @@ def first_stage_statistics(adapter: Adapter, fit: Fit) -> dict[str, float]:
 
     It has the fit's own covariance type and small-sample factor.
     """
-    if fit.scores is None or (arrays := adapter.instrumented()) is None:
+    if fit.scores is None or fit.obstacle or (arrays := adapter.instrumented()) is None:
         return {}
     found, own = {}, fit.covariance_type
     n_instruments = arrays.instruments.shape[1]

@@ -173,10 +173,11 @@ def _warn_of_short_series(fits: Regressions, funds: pd.Index, df: int, purpose: 
 
 
 def _check_time_order(dates: pd.Index) -> None:
-    if not (is_timed(dates) or dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
+    # That text is sorted shows nothing: pivot() puts Apr1990 before Apr1991 and Jan1990.
+    if not is_timed(dates):
         raise ValueError(
-            "Newey-West needs the order of the dates, but those of returns are text that is not "
-            "in order. Convert those of both tables with pandas.to_datetime."
+            "Newey-West needs the order of the dates, but those of returns are text that does not "
+            "sort by time. Convert those of both tables with pandas.to_datetime."
         )
 
 

@@ -1,5 +1,6 @@
 """Check a returns table and a factor table, and line them up by date."""
 
+import re
 from collections.abc import Hashable
 
 import numpy as np
@@ -10,6 +11,7 @@ from postsel.util.arrays import Ints
 from postsel.util.frames import as_pandas, is_polars
 
 _DATE_NAMES = {"date", "dates", "month", "yyyymm", "caldt"}
+_YEAR_FIRST = re.compile(r"(1[6-9]|20)\d\d(\D{0,2}\d\d?){0,2}")
 _RISK_FREE_NAMES = {"rf", "riskfree", "risk_free", "risk-free"}
 _MISSING_CODES = (-99.99, -999.0)  # Kenneth French's library
 _UNIT_RATIO = 15
@@ -52,6 +54,8 @@ def excess_panel(
 
 def is_timed(dates: pd.Index) -> bool:
     """Whether sorting these labels puts them in the order of time, as it may not for text."""
+    if dates.inferred_type == "string":
+        return dates.str.len().nunique() == 1 and all(map(_YEAR_FIRST.fullmatch, dates))
     return dates.dtype.kind in "Mmiuf" or dates.inferred_type in ("period", "date", "datetime")
 
 

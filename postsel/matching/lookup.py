@@ -172,6 +172,13 @@ class _Column:
                 return _by_index(keyed, way, label, rows)
         if series and rows.labels is not None:
             place = _by_index(way.index, way, label, rows)
+            # A panel's row numbers would pass for the identifiers of its units.
+            unnamed = all(rows.labels.names) and not any(way.index.names)
+            if rows.declared and unnamed and len(way) != len(rows.source):
+                raise MismatchError(
+                    f"The rows of fit {label!r} are indexed by {listing(rows.labels.names)}, and "
+                    "the Series is not. Give its data that index, with set_index."
+                )
         else:
             place = _by_position(way, label, rows)
         if place is rows.positions or (way.index.is_unique and np.bincount(place).max() == 1):

@@ -112,6 +112,8 @@ def _shock(regression: LeastSquares) -> Floats:
     """How a shock to a cluster enters each weighted row."""
     if regression.frequencies is not None:
         return np.sqrt(regression.frequencies)
+    if regression.root_precisions is not None:
+        return regression.root_precisions
     weights = sampling_weights(regression)
     return np.ones(len(regression.design)) if weights is None else np.sqrt(weights)
 

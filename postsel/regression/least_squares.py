@@ -75,6 +75,8 @@ class LeastSquares:
         How many independent observations each row stands for.
     root_weights : ndarray or None
         Square roots of the weights that the rows were multiplied by; None without weights.
+    root_precisions : ndarray or None
+        The same for inverse variances, as in GLS, which are no sampling weights.
     """
 
     design: Floats
@@ -83,6 +85,7 @@ class LeastSquares:
     absorbed: Absorbed | None = None
     frequencies: Floats | None = None
     root_weights: Floats | None = None
+    root_precisions: Floats | None = None
 
     @cached_property
     def _whitener(self) -> Floats:

@@ -174,3 +174,13 @@ def test_an_unknown_estimator_is_pointed_here():
     with pytest.raises(TypeError, match=r"postsel\.Influence") as caught:
         postsel.stack(Estimator().fit(), "d")
     assert "not been fitted" not in str(caught.value)
+
+
+def test_the_row_numbers_of_a_panel_are_not_taken_for_its_units():
+    panel = FULL.assign(firm=FULL.firm - 100).reset_index(drop=True)
+    firms = panel.groupby("firm").first()
+    fit = influence(firms, "y1")
+    with pytest.raises(ValueError, match="indexed by 'firm', and the Series is not"):
+        postsel.stack(fit, "d", groups=panel.state)
+    advised = postsel.stack(fit, "d", groups=panel.set_index("firm").state)
+    np.testing.assert_allclose(advised.cov, postsel.stack(fit, "d", groups=firms.state).cov)

@@ -410,3 +410,11 @@ def test_these_fits_get_gaussian_draws_unless_the_score_bootstrap_is_asked_for(n
             "score",
         ]
     np.testing.assert_allclose(correlation(joint.cov), 1)
+
+
+def test_a_shock_to_a_cluster_is_scaled_as_gls_scales_its_rows():
+    """The bound is the one that postsel 0.2 gave."""
+    data = simulate_panel().dropna()
+    fit = smf.gls("y1 ~ d + x", data, sigma=data.w.to_numpy()).fit()
+    result = postsel.PostSelection(fit, "d", groups="state").fit("holm", small_sample=True, rng=1)
+    assert result.summary_frame().conditional_lower.iloc[0] == pytest.approx(0.05981796, rel=1e-6)

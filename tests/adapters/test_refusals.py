@@ -6,7 +6,9 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
+import postsel
 from postsel import PostSelectionWarning
+from tests.adapters.catalogue import MODELS
 from tests.stacking.designs import as_panel, fewest_clusters, ols, pyfixest, simulate_panel, stack
 
 pytestmark = [
@@ -207,3 +209,14 @@ def test_a_heaped_outcome_brings_a_warning_and_a_finely_rounded_one_does_not(lib
     with pytest.warns(PostSelectionWarning, match="heaped at this quantile"):
         stack(counts, groups="state")
     assert variance(median(FULL.y1.round(1)), "state") > 0
+
+
+@pytest.mark.parametrize("cov", ["two-way", "HAC"])
+def test_a_lone_fit_that_cannot_be_rebuilt_keeps_its_effective_degrees_of_freedom(cov):
+    fit = MODELS["OLS"].fit(simulate_panel(), "1", cov)
+    before = postsel.PostSelection(fit, "d").cluster_diagnostics().effective_df
+    fit._results.cov_params_default *= 1.4
+    with pytest.raises(ValueError, match="do not reproduce"):
+        postsel.stack([fit, fit], "d")
+    after = postsel.PostSelection(fit, "d").cluster_diagnostics().effective_df
+    assert after.tolist() == pytest.approx(before.tolist())

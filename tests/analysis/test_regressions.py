@@ -505,3 +505,11 @@ def test_a_categorical_keeps_its_base_and_booleans_are_dummies(trial, tmp_path):
     for source in (data, tmp_path / "a.csv"):
         result = run(source, treatment="offer", controls="i.female", if_="female | age > 40")
         assert_close(by_treatment(result), {"offer": ols("y1 ~ offer + female", rows, "offer")})
+
+
+@pytest.mark.parametrize(("first", "control"), [("Drug", 1), ("No pill", 0), ("Control", 0)])
+def test_a_placebo_is_the_control_group_unless_another_is(postsel_command, trial, first, control):
+    trial.to_stata("a.dta", value_labels={"arm": {0: first, 1: "Placebo", 2: "Double dose"}})
+    done = postsel_command("run a.dta --outcomes y1 --method holm --digits 3 --treatment i.arm")
+    assert ("ib1.arm" in done.err) == (control == 1)
+    assert f"Control mean {trial.y1[trial.arm == control].mean():.3f}" in " ".join(done.out.split())

@@ -114,7 +114,25 @@ def test_a_standard_error_of_zero_but_for_rounding_is_refused(postsel_command):
     write(["did", "dollars"], [0.2123456, 3.1234567e-15], [1.1234567e-30, 1.2345678e-30])
     run = postsel_command("estimates e.csv --keep did --df 1 --method holm")
     assert (run.status, "'did' is zero but for rounding" in run.err) == (2, True)
-    assert postsel_command("estimates e.csv --keep dollars --method holm").status == 0
+    run = postsel_command("estimates e.csv --keep dollars --method holm")
+    assert (run.status, "rounding errors of an exact fit" in " ".join(run.err.split())) == (0, True)
+
+
+@pytest.mark.parametrize("row", ["Total", "Control mean"])
+def test_a_row_that_may_be_no_effect_warns_while_it_is_tested(postsel_command, tmp_path, row):
+    (tmp_path / "t.csv").write_text(f"name,estimate,se\nA,0.21,0.08\n{row},3.5,0.4\nN,100,\n")
+    command = "estimates t.csv --independent --method holm --condition individual"
+    run = postsel_command(command)
+    assert (run.status, f"'{row}' may be a mean or a total" in run.err) == (0, True)
+    assert "passed over: 'N'" in run.err
+    assert "may be a mean" not in postsel_command(f"{command} --keep A").err
+
+
+def test_a_coefficient_named_n_is_told_from_the_number_of_rows(postsel_command, tmp_path):
+    (tmp_path / "b.csv").write_text(",b\nN,0.5\nP,0.2\nN,100\n")
+    (tmp_path / "v.csv").write_text(",N,P\nN,0.01,0.001\nP,0.001,0.02\n")
+    postsel_command("estimates b.csv v.csv --method holm --frame f.csv")
+    assert pd.read_csv("f.csv").estimate.tolist() == [0.5, 0.2]
 
 
 def test_a_printed_table_keeps_the_warning_on_rounding(postsel_command, tmp_path):

@@ -182,3 +182,36 @@ def test_a_group_is_declared_for_a_fit_that_keeps_no_index(control):
     fit = pyfixest().feols("gappy ~ dose | site", DATA)
     found = origins(fit, "dose", control=control, data=DATA)[0].control
     assert found.summary == described(CONTROL, "gappy")
+
+
+@pytest.mark.parametrize("level", ["placebo", "usual care", "none", "2. control (no visit)"])
+def test_a_treated_arm_that_sorts_first_is_not_called_the_control_group(level):
+    data = DATA.assign(arm=np.where(CONTROL, level, "1. drug"))
+    data["arm_placebo"] = CONTROL * 1
+    for right in ["arm", "arm_placebo"] if level == "placebo" else ["arm"]:
+        with pytest.warns(PostSelectionWarning, match="base level"):
+            assert origins(ols(right, data=data), "arm*")[0].control.basis == "zero"
+
+
+@pytest.mark.parametrize("base", ["control", "no letter"])
+def test_a_placebo_is_one_more_arm_beside_those_who_got_nothing(base):
+    data = DATA.assign(arm=DATA.arm.map({"Control": base, "cash": "visit", "loan": "placebo"}))
+    control = origins(ols("arm", data=data), "arm*")[0].control
+    assert (control.basis, control.summary) == ("evident", described(CONTROL))
+
+
+def test_the_treated_are_no_control_group_for_being_the_base():
+    assert origins(ols("C(offered, Treatment(1))"), "C(*")[0].control.basis == "zero"
+
+
+@pytest.mark.parametrize(
+    ("right", "basis"),
+    [
+        ("offered_girl | offered + girl", "zero"),
+        ("cash | loan", "zero"),
+        ("offered | girl + site", "evident"),
+    ],
+)
+def test_an_absorbed_factor_or_arm_counts_as_its_dummy_would(right, basis):
+    fit = pyfixest().feols(f"y ~ {right}", DATA)
+    assert origins(fit, right.split()[0])[0].control.basis == basis

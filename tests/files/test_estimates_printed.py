@@ -116,11 +116,6 @@ def test_parentheses_that_nothing_explains_may_be_t_statistics(read):
         assert figures(read(BENEATH)) == RIGHT
 
 
-def test_a_mean_with_its_deviation_is_pointed_out(read):
-    with pytest.warns(PostSelectionWarning, match="'Wage:Control mean' may be a mean"):
-        read(BENEATH + "Control mean,9.1,\n,(2.2),\n" + NOTE)
-
-
 def test_ratios_are_pointed_out(read):
     with pytest.warns(PostSelectionWarning, match="give its logarithm"):
         read(",Odds ratio\nCash,1.21\n,(0.08)\n" + NOTE)

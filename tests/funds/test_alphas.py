@@ -225,8 +225,8 @@ REFUSALS = {
     r"lags applies only": {"lags": 3},
     r"lags must be at least 0": {"cov_type": "newey-west", "lags": -1},
     r"lags=240 is not less": {"cov_type": "newey-west", "lags": 240},
-    r"text that is not in order": {
-        "returns": by_name(RETURNS),
+    r"text that does not sort by time": {
+        "returns": by_name(RETURNS).sort_index(),
         "factors": by_name(FACTORS),
         "cov_type": "newey-west",
     },
@@ -266,3 +266,10 @@ REFUSALS = {
 def test_bad_input_is_refused_by_name(message):
     with pytest.raises((ValueError, TypeError), match=message):
         alphas(**REFUSALS[message])
+
+
+def test_text_dates_that_start_with_the_year_are_put_in_order():
+    returns, factors = (t.set_axis(t.index.strftime("%Y-%m")) for t in (RETURNS, FACTORS))
+    shuffled = returns.sample(frac=1, random_state=0)
+    found = alphas(returns=shuffled, factors=factors, cov_type="newey-west")
+    np.testing.assert_allclose(found.cov, alphas(cov_type="newey-west").cov)

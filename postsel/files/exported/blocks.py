@@ -94,6 +94,10 @@ def _heads_columns(row: Sequence[str], below: Sequence[Sequence[str]], begun: bo
     return all(cell in names for cell in row if is_figure(cell))
 
 
+def _counts_rows(row: Sequence[str]) -> bool:
+    return row[0] == "N" and any(row[1:]) and all(re.fullmatch(r"([1-9]\d*)?", c) for c in row[1:])
+
+
 def find_blocks(sheet: Sheet, decimal: str | None) -> Iterator[FigureRows]:
     """Each run of rows with figures. A name alone on its row heads an equation."""
     headers: list[list[str]] = []
@@ -112,6 +116,8 @@ def find_blocks(sheet: Sheet, decimal: str | None) -> Iterator[FigureRows]:
                 (under_equations and whole and not any(row[: 1 if above[1:2] != [""] else 2]))
                 or _heads_columns(row, rows[number + 1 :], bool(body or above[:1] == [""]))
             )
+        if _counts_rows(row) and any(e == equation and r[0] == "N" for e, r in body.values()):
+            continue  # esttab's last row, beneath a coefficient of that name
         if figures or (row[0] and ABSENT.issuperset(row[1:] or row)):
             body[line] = equation, row
         elif row[0] and (len(row) == 1 or (headers and not any(row[1:-1]) and len(row) > 2)):

@@ -7,6 +7,10 @@ ESTIMATE = re.compile(r"(e\()?b\)?(/.*)?|beta|coef.*|est\.?|estimates?|params?|e
 # Stata calls the row of e(b) y1, and R leaves an expression in cbind() without a name.
 UNTITLED = re.compile(r"[yr]1|")
 STD_ERR = re.compile(r"b?se|s\. ?e\.?|std?\.?[ _]?err.*|standard[ _]errors?", re.I)
+# Rows of a table that have a spread beside them, and yet are no effects of their own.
+SUMMARY = re.compile(
+    r"\b(control|comparison|dep\S*).* mean|\bmean (of )?(the )?dep|(^|:)(grand )?(total|sum)$", re.I
+)
 
 # Stata marks base and omitted levels in a name: 1b.region, 2o.region, o.age, co.age.
 _MARKS = re.compile(r"(?<![^:#])(?:(\d+|c)(?:bn|b|o|bo|bno)(?=\.)|o\.)")

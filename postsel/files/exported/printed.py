@@ -1,8 +1,9 @@
 """Estimates with their standard errors: in two columns, or as a journal prints them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ from postsel.files.numerals import parse_numbers
 from postsel.files.sheet import Sheet
 from postsel.util.arrays import Floats
 
-_MEAN = re.compile(r"\b(control|comparison|dep\S*).* mean|\bmean (of )?(the )?dep", re.I)
+_FOOTER = re.compile(r"n|obs\.?|observations|clusters|(adj\S* )?r[ -]?(2|²|squared)|total", re.I)
 _RATIO = re.compile(r"(?i:(?<!log[ -])\b(odds|hazard|rate|risk)[ -]ratio)|^(OR|HR|IRR)$")
 # No table stars an estimate below the first of these t-statistics, or passes over one above.
 _NEVER_STARRED, _ALWAYS_STARRED = 1.0, 5.0
@@ -91,6 +92,11 @@ def _from_t(found: Estimates, tvalues: Floats, rounding: Sequence[Floats]) -> Es
     return replace(found, cov=cov, t_rounding=shift, cov_rounding=error)
 
 
+def _pass_over(labels: Iterable[str]) -> None:
+    if skipped := dict.fromkeys(labels):
+        note(f"Rows without standard errors are passed over: {listing(skipped)}.")
+
+
 def _from_printed(sheet: Sheet, decimal: str | None) -> Estimates | None:
     """The estimates of a table with errors beside or beneath them; None if it has no errors."""
     every = list(find_entries(sheet))
@@ -100,8 +106,7 @@ def _from_printed(sheet: Sheet, decimal: str | None) -> Estimates | None:
     lines = {entry.line for entry in every if entry.others or entry.starred}
     columns = {entry.column for entry in every if place in entry.others}
     entries = [entry for entry in every if entry.line in lines and entry.column in columns]
-    if skipped := [entry.label for entry in every if entry.line not in lines]:
-        note(f"Rows without standard errors are passed over: {listing(dict.fromkeys(skipped))}.")
+    _pass_over(entry.label for entry in every if entry.line not in lines)
 
     cells = [(e.line, e.column + 1, e.figure) for e in entries]
     for entry in entries:
@@ -124,13 +129,6 @@ def _from_printed(sheet: Sheet, decimal: str | None) -> Estimates | None:
         pairs = zip(entries, equations, strict=True)
         equations = [", ".join(filter(None, (entry.panel, title))) for entry, title in pairs]
     names = [":".join(filter(None, parts)) for parts in zip(equations, labels, strict=True)]
-    if means := list(filter(_MEAN.search, names)):
-        warn(
-            f"{listing(means)} may be a mean with its standard deviation, and no effect. If so, "
-            "leave it out with ",
-            Key("drop", ...),
-            ".",
-        )
     rounding = _rounding(values, texts[: len(entries)]), _rounding(errors, texts[len(entries) :])
     found = Estimates.of(names, equations, values, errors, rounding)
     found = _from_t(found, errors, rounding) if kind == "t" else found
@@ -155,7 +153,10 @@ def _from_columns(block: FigureRows) -> Estimates | None:
     if (bse < 0).any():
         line = block.cells.index[np.argmax(bse < 0)]
         raise block.sheet.error(line, f"se is negative. {_NEGATIVE}")
-    return Estimates.of(names, block.equations, values, bse)
+    footer = np.isnan(bse) & [bool(_FOOTER.fullmatch(name)) for name in names]
+    _pass_over(compress(names, footer))
+    names, equations = (list(compress(own, ~footer)) for own in (names, block.equations))
+    return Estimates.of(names, equations, values[~footer], bse[~footer])
 
 
 def with_standard_errors(
