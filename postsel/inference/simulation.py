@@ -103,7 +103,8 @@ def announce_intervals(selection: Selection) -> None:
     """Say so if the intervals will be slow, as those of a curved pivot are in a large family."""
     if not selection.options.small_sample:
         return
-    count, size = len(selection.corrected), max(len(f.members) for f in selection.options.families)
+    count = len(selection.corrected)
+    size = max((len(family.members) for family in selection.options.families), default=0)
     quicker = Message(Argument("small_sample", False), " is much quicker, but needs many clusters.")
     work = count * (_PER_INTERVAL + _PER_MEMBER * size)
     announce(work, f"The small-sample intervals of {count:,} effects", quicker)

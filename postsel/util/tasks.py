@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-from postsel.errors import Message, note
+from postsel.errors import Argument, Message, note
 from postsel.util.checks import import_extra
 
 T = TypeVar("T")
@@ -28,7 +28,8 @@ def check_jobs(n_jobs: object) -> int | None:
     if n_jobs is None:
         return None
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
-        raise ValueError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}.")
+        problem = f" must be a number of workers, or -1 for all; got {n_jobs!r}."
+        raise ValueError(Message(Argument("n_jobs"), problem))
     return int(n_jobs)
 
 

@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 
 import postsel
+from postsel.util.memory import installed_memory
 from tests.benchmarks.harness import Measurement
 
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON")}
@@ -55,7 +56,7 @@ class Process(NamedTuple):
     def titled(self, title):
         """With the number of draws that it printed, or the reason why it failed."""
         if self.status:
-            return f"{title}; FAILED: {self.output.strip().splitlines()[-1]}"
+            return f"{title}; FAILED: {self.output.strip().rpartition(os.linesep)[2]}"
         draws = re.search(r"([\d,]+)\s+(?:replications|draws)", self.output)
         return f"{title}; {draws[1]} draws" if draws else title
 
@@ -137,7 +138,8 @@ def beside_the_script(trial, times=None, memory=None, repeats=1):
         path = Path(folder) / "simulated.parquet"
         trial.simulate().to_parquet(path)
         ours = process(*trial.command(path), repeats=repeats)
-        theirs = process(*trial.script(path), repeats=repeats)
+        # With many outcomes and rows the script would take all of the machine's memory.
+        theirs = process(*trial.script(path), repeats=repeats, cap=installed_memory() / 2)
     row = Measurement(ours.titled(f"command: {trial}"), ours.seconds, ours.peak_bytes)
     if theirs.status:
         return replace(row, case=f"{row.case} ({theirs.titled('the script')})")

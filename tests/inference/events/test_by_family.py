@@ -111,8 +111,10 @@ def test_an_untested_family_has_its_usual_figures_and_changes_no_others(kind):
     assert (res.settings.method, res.settings.by_family["index"].method) == ("holm", "untested")
 
 
-def test_nothing_need_be_tested():
-    res = PostSelection.from_estimates([0.5, 3.0], np.eye(2)).fit("untested")
+@pytest.mark.parametrize(("df", "small_sample"), [(None, False), (20, True)])
+def test_nothing_need_be_tested(df, small_sample):
+    model = PostSelection.from_estimates([0.5, 3.0], np.eye(2), df=df)
+    res = model.fit("untested", small_sample=small_sample)
     assert res.conf_int().equals(res.unconditional_frame()[["lower", "upper"]])
 
 
