@@ -9,7 +9,7 @@ from postsel.errors import listing
 from postsel.inference.intervals import IntervalOptions
 from postsel.inference.named import Inference, selection_of
 from postsel.inference.options import Family
-from postsel.inference.settings import BY_FAMILY
+from postsel.inference.settings import BY_FAMILY, Settings
 from postsel.tables.entries import Entry, Name, read_entry
 from postsel.tables.markup import Latex, Text
 
@@ -75,7 +75,7 @@ def _default_labels(
     aspects: list[list[Text]] = [
         [_event_label(result, intervals) for result in results],
         [sidedness(each.alternatives).capitalize() for each in settings],
-        [f"Level {BY_FAMILY if math.isnan(s.level) else f'{s.level:.12g}'}" for s in settings],
+        list(map(_level_label, settings)),
     ]
     outer = [aspect for aspect in aspects if len(set(aspect)) > 1] or aspects[: int(panels)]
     rules = [each.rule[:1].upper() + each.rule[1:] for each in settings]
@@ -89,9 +89,17 @@ def _default_labels(
     ]
 
 
+def _level_label(settings: Settings) -> str:
+    if settings.condition == "none":
+        return "No level"
+    return f"Level {BY_FAMILY}" if math.isnan(settings.level) else f"Level {settings.level:.12g}"
+
+
 def _event_label(result: Inference, intervals: IntervalOptions) -> Latex:
     lead = "Event " if intervals.kind != "conditional" else "Conditional on "
     symbols = set(map(_symbol, selection_of(result).options.families))
+    if not symbols:
+        return Latex("No event")
     source, text = symbols.pop() if len(symbols) == 1 else ("each family's event",) * 2
     return Latex(lead + source, lead + text)
 

@@ -120,11 +120,18 @@ class Entry:
 
         Each holds just those families, and is labelled by them.
         """
+        return self._split(lambda family: (family.condition, family.top))
+
+    @cached_property
+    def rules(self) -> list["Entry"]:
+        """The same, where only the rule and its level count."""
+        return self._split(lambda family: None)
+
+    def _split(self, also: Callable[[Family], Hashable]) -> list["Entry"]:
         alike: dict[Hashable, list[FamilyTest]] = {}
         for test in self.selection.tests:
             if (f := test.family) in self.families:
-                way = f.method, f.procedure.name, f.level, f.condition, f.top
-                alike.setdefault(way, []).append(test)
+                alike.setdefault((f.method, f.procedure.name, f.level, also(f)), []).append(test)
         if len(alike) < 2:
             return [self] if alike else []
         return list(map(self._only, alike.values()))

@@ -12,7 +12,7 @@ from postsel.effects.origin import Origin
 from postsel.errors import Argument, Message, suggest
 from postsel.inference.named import original_names
 from postsel.tables.entries import Entry, Name
-from postsel.tables.presentation import Place, presentation_of
+from postsel.tables.presentation import Place, Presentation, presentation_of
 
 _ACROSS = "Across fits"
 _SAME_UNITS = math.log(5)  # outcomes whose standard errors are this close share a scale
@@ -41,7 +41,7 @@ def positions(entry: Entry) -> dict[Name, Position]:
     else:
         before = [_trimmed(parts(name)) for name in original_names(entry.result)]
         given = _from_fits(found, before, [_trimmed(name) for name in names])
-        planned = presentation_of(entry.result).places or planned
+        planned = _in_common_rows(presentation_of(entry.result)) or planned
     given = [
         _as_planned(position._replace(family=effect.family), place)
         for position, effect, place in zip(given, effects, planned, strict=True)
@@ -51,6 +51,13 @@ def positions(entry: Entry) -> dict[Name, Position]:
     if len(distinct) < len(given):
         given = [Position(_trimmed(name), (), e.family) for name, e in entry.effects.items()]
     return dict(zip(entry.effects, given, strict=True))
+
+
+def _in_common_rows(plan: Presentation) -> list[Place]:
+    """Its places, with a treatment such as 1.offer in the row of offer, as which it prints."""
+    known = {place.treatment for place in plan.places}
+    same = {own: text for own in known if (text := plan.labels.get(own, "")) and text in known}
+    return [own._replace(treatment=same.get(own.treatment, own.treatment)) for own in plan.places]
 
 
 def _as_planned(position: Position, place: Place | None) -> Position:

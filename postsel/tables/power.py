@@ -219,11 +219,11 @@ def _footer(planned: Planned, names: Labels, levels: int) -> list[Panel]:
     rows, sizes = [], planned.sizes
     effects = [e for f in planned.attrs["design"]["families"] if f["test"] for e in f["effects"]]
     for chance, title in _CHANCES.items():
-        for size in sizes if len(effects) > 1 else ():
-            value = planned.attrs[chance]
-            value = value[size] if isinstance(value, Mapping) else value
-            if math.isnan(value) or (chance == "any_false" and not value):
-                continue
+        found = planned.attrs[chance]
+        values = [found[size] if isinstance(found, Mapping) else found for size in sizes]
+        if len(effects) < 2 or math.isnan(values[0]) or (chance == "any_false" and not any(values)):
+            continue
+        for size, value in zip(sizes, values, strict=True):
             cell = Cell.of(Figure(format_number(value, 3), value))
             cells = tuple(cell if name == "power" else Cell() for name in planned.columns)
             stubs = (*names.headings([title]), *[""] * (levels - 1))

@@ -68,6 +68,38 @@ def test_the_sides_that_are_stated_are_those_of_all_that_a_rule_tests():
     assert "leaves out the untested families" in result.guarantee()
 
 
+@pytest.mark.parametrize("method", ["holm", "wald"])
+def test_two_families_that_differ_only_in_their_event_are_not_said_to_be_one(method):
+    model = examples.model(families={"A": examples.OUTCOMES[:2], "B": examples.OUTCOMES[2:]})
+    notes = notes_of(regression_table(model.fit(method, top={"A": 1})))
+    assert "each family" in notes
+    assert "2 effects" not in notes
+
+
+def test_a_familys_test_is_tied_to_its_result_where_the_others_differ():
+    model = examples.model(families={"A": examples.OUTCOMES[:2], "B": examples.OUTCOMES[2:]})
+    mixed = model.fit({"A": "wald", "B": "none"})
+    assert "Two (A): The joint" in notes_of(summary_col({"One": model.fit(), "Two": mixed}))
+    assert " A: The joint" in notes_of(summary_col({"One": mixed, "Two": mixed}))
+    assert "Joint p-value" in text_of(regression_table(mixed, one_line=True))
+    assert "family" not in text_of(
+        summary_col([model.fit(), model.fit("untested")], auto_notes=False)
+    )
+
+
+def test_a_treatment_has_one_row_with_and_without_an_interaction():
+    outcomes = [{"name": "income"}, {"name": "score", "treatment": "cash##female"}]
+    result = postsel.run(
+        {"treatment": "cash", "method": "holm", "outcomes": outcomes}, trial.data()
+    )
+    assert list(csv_frame(regression_table(result, footer=[])).index) == ["cash", "cash × female"]
+
+
+def test_a_mean_keeps_its_digits_beside_effects_that_are_scaled_up():
+    result = postsel.PostSelection(trial.fits()["Employed"], ["cash", "training"], scale=1e-5).fit()
+    assert "0.501" in text_of(regression_table(result))
+
+
 def test_a_one_sided_test_of_another_value_is_not_for_a_positive_effect():
     result = examples.model().fit(alternative=["greater", *["two-sided"] * 3], null=-0.2)
     notes = notes_of(result.summary(auto_notes="full"))

@@ -20,7 +20,9 @@ _DIRECTIONS = {
 
 def _family(entry: Entry) -> str:
     size, count = plural(entry.n_tested, "effect"), len(entry.families)
-    return f"{size} in {count} families, each tested apart" if count > 1 else size
+    if count > 1:
+        return f"{size} in {count} families, each tested apart"
+    return f"{size}, tested apart" if len(entry.selection.tests) > 1 else size
 
 
 def procedure(subject: Subject) -> Text:

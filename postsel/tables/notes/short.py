@@ -116,8 +116,8 @@ def _adjustment(entry: Entry) -> str:
 
 def test(subject: Subject, brevity: Brevity) -> list[Text]:
     """The rule, with its sides, level, family and draws; by family, if they differ."""
-    tests = subject.tests
-    if any(len(entry.tests) > 1 for entry in subject.entries):
+    tests = subject.split(lambda entry: entry.rules)
+    if any(len(entry.rules) > 1 for entry in subject.entries):
         return tests.by_result(lambda each: _test(replace(tests, entries=[each]), brevity))
     return [_test(tests, brevity)] if tests.entries else []
 

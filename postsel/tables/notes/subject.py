@@ -1,6 +1,6 @@
 """The results that a table's notes are about, and how a note tells them apart."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 
 from postsel.inference.intervals import IntervalOptions
@@ -41,14 +41,24 @@ class Subject:
     @property
     def tests(self) -> "Subject":
         """The same, with a result's families told apart where they are tested differently."""
-        if len(self.entries) == 1 or all(len(entry.tests) < 2 for entry in self.entries):
-            return replace(self, entries=[test for entry in self.entries for test in entry.tests])
-        tests = [
-            replace(test, label=(*entry.label, "" if test is entry else test.label[0]))
-            for entry in self.entries
-            for test in entry.tests
-        ]
-        return replace(self, entries=tests)
+        return self.split(lambda entry: entry.tests)
+
+    def split(self, parts: Callable[[Entry], list[Entry]]) -> "Subject":
+        """The same, with each result replaced by its ``parts``."""
+        pairs = [(entry, part) for entry in self.entries for part in parts(entry)]
+        if len(self.entries) == 1 or all(part is entry for entry, part in pairs):
+            return replace(self, entries=[part for _, part in pairs])
+        # A family's title alone would speak for the results that are not split as this one is.
+        alike = len({tuple(part.label for part in parts(entry)) for entry in self.entries}) == 1
+
+        def title(entry: Entry, part: Entry) -> Hashable:
+            if part is entry:
+                return ""
+            own = part.label[0]
+            return own if alike else phrase(self.name([entry]), " (", self.labels(own), ")")
+
+        labelled = [replace(p, label=(*entry.label, title(entry, p))) for entry, p in pairs]
+        return replace(self, entries=labelled)
 
     def by_result(self, sentence: Callable[[Entry], Text | None]) -> list[Text]:
         """Each distinct sentence once, naming the results it is true of unless that is all."""

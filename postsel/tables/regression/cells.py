@@ -77,7 +77,8 @@ class CellStyle:
         """Build from a user's arguments, without the lines that would say nothing."""
         tests = [effect.settings for effect in effects if effect.is_tested]
         names = {words.describe_pvalues(each) for each in tests if _has_pvalues(each)}
-        if lines is LINES and one_line:
+        is_default = lines is LINES
+        if is_default and one_line:
             unwanted = ("se", "p") if names == {"p-value"} else ("se",)
             lines = [line for line in ALL_LINES if line not in unwanted]
         chosen = check_subset(lines, "lines", ALL_LINES)
@@ -104,7 +105,7 @@ class CellStyle:
             )
             raise ValueError(Message(Argument("lines"), needed))
         name = names.pop() if len(names) == 1 else "adjusted p-value"
-        return cls(kept, levels, adjusted, name, "p" in chosen, one_line, intervals)
+        return cls(kept, levels, adjusted, name, is_default or "p" in chosen, one_line, intervals)
 
     @property
     def title(self) -> str:

@@ -76,11 +76,11 @@ class Grid:
     @cached_property
     def _untitled(self) -> set[Hashable]:
         """The families whose title would be a second heading for their one row or column."""
+        if self.titles_all:
+            return set()
         keys = {key.under(None) for item in self.items for key in (item.fit, item.row)}
         sizes = Counter(key.family for key in keys)
-        return {family for family, size in sizes.items() if size == 1 and not self.titles_all} - {
-            TARGETS
-        }
+        return {family for family, size in sizes.items() if size == 1} - {TARGETS}
 
     def _titles(self, key: Coordinate, every: bool = False) -> tuple[Text, ...]:
         """What stands over a key. CSV has ``every`` family's title."""

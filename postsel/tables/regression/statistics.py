@@ -13,7 +13,14 @@ from postsel.errors import listing
 from postsel.tables.entries import Name
 from postsel.tables.markup import Text, join, phrase, to_text
 from postsel.tables.notes import words
-from postsel.tables.numbers import Figure, Line, Scale, format_number, format_pvalue
+from postsel.tables.numbers import (
+    Figure,
+    Line,
+    Scale,
+    format_number,
+    format_pvalue,
+    suitable_digits,
+)
 from postsel.tables.options import Labels
 from postsel.tables.regression.cells import CellStyle, by_fit
 from postsel.tables.regression.items import Coordinate, Item
@@ -131,6 +138,9 @@ class _Groups:
     def _lines(
         self, group: "_Group", summary: Summary, scale: Scale, role: str, chosen: Sequence[str]
     ) -> Iterator[tuple[Statistic, Line]]:
+        # Where effects are scaled up, their decimals may be too few for the outcome's own units.
+        if 0 < summary.sd < scale.std_err:
+            scale = Scale(max(scale.digits, suitable_digits(summary.sd)), summary.sd)
         if self._paired and summary.sd > 0:
             scale = scale.for_spread(summary.sd)
         values = {"mean": summary.mean, "SD": summary.sd}
