@@ -226,7 +226,7 @@ class Inference:
         promise = self._intervals(options).guarantee()
         if self._selection.tested[: self._effects.n_tested].all():
             return promise
-        return f"{promise} This leaves out the untested families, which have their usual figures."
+        return f"What follows leaves out the untested families, which are not corrected. {promise}"
 
     def _unconditional(self, options: IntervalOptions) -> dict[str, Floats]:
         effects, selection = self._effects, self._selection

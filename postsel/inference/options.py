@@ -225,9 +225,21 @@ def _families(
     rules = {k: find_procedure(v) for k, v in _by_family(method, "method", effects, names).items()}
     tested = [name for name in names if rules[name] is not UNTESTED]
     levels = _by_family(level, "level", effects, tested)
-    tops = _by_family(top, "top", effects, () if isinstance(top, Mapping) else tested)
+    tops = _by_family(top, "top", effects, () if isinstance(top, Mapping) else names)
     ranked = [name for name in tested if tops.get(name) is not None]
     orders = _by_family(order, "order", effects, ranked)
+    if not ranked and any(count is not None for count in tops.values()):
+        raise ValueError(
+            Message(
+                Argument("top"),
+                " ranks nothing in an untested family, which keeps its usual figures. To correct "
+                "the first estimates whatever a test finds, use ",
+                Argument("method", "none"),
+                " with ",
+                Argument("condition", "rank"),
+                ".",
+            )
+        )
     if not ranked and order != "largest":
         raise ValueError(
             Message(Argument("order"), " ranks nothing without ", Argument("top", 1), ".")

@@ -107,6 +107,21 @@ def test_a_one_sided_test_of_another_value_is_not_for_a_positive_effect():
     assert maketables.coef_table(result).index[0] == "Earnings (p against -0.2)"
 
 
+def test_a_null_value_is_stated_with_the_effects_that_have_it():
+    result = examples.model(targets=["Commute time"]).fit(null=0.1)
+    assert "against 0.1; for targets, against zero." in notes_of(result.summary())
+    result = examples.model().fit(null=[0.1, 0.1, 0.1, 0])
+    assert "0.1 for Earnings; Hours worked; Employed, and" in notes_of(result.summary())
+
+
+@pytest.mark.parametrize(
+    ("method", "top"), [("untested", 1), ({"Main": "holm", "Other": "untested"}, {"Other": 1})]
+)
+def test_a_ranking_that_would_be_ignored_is_refused(method, top):
+    with pytest.raises(ValueError, match="ranks nothing in an untested family"):
+        two_arms().fit(method, top=top)
+
+
 def test_usual_intervals_that_are_widened_say_so():
     widened = "Unconditional 95% intervals are Bonferroni-adjusted for 9 effects"
     assert widened in notes_of(regression_table(trial.result(), joint=True, one_line=True))

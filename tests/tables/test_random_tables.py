@@ -58,11 +58,12 @@ def random_result(rng):
         by_family = families and rng.random() < 0.6
         return {f: rng.choice(values) for f in families} if by_family else rng.choice(values)
 
-    options = {"null": rng.choice([0, 0, 0.01]), "top": each(None, None, 1, 2)}
+    method = each("holm", "none", "fdr_tsbky", "untested", "holm" if gap == "tested" else "wald")
+    options = {"null": rng.choice([0, 0, 0.01])}
+    options["top"] = None if "untested" in str(method) else each(None, None, 1, 2)
     if gap != "target":
         conditions = ["equal", "superset", "individual"]
         options["condition"] = each(*conditions, *["rank"] * (options["top"] in (1, 2)))
-    method = each("holm", "none", "fdr_tsbky", "untested", "holm" if gap == "tested" else "wald")
     if "wald" not in str(method):
         options["alternative"] = rng.choice(["two-sided", "greater"])
     return effects.fit(method, **options), list(samples)

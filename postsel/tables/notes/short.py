@@ -288,9 +288,14 @@ def nulls(subject: Subject) -> list[Text]:
             return None
         if len(values) == 1:
             return f"Tests and p-values are against {next(iter(values)):.12g}, not zero."
+        others = {effect.null for effect in entry.effects.values() if not effect.is_target}
+        if len(others) == 1:
+            return f"Tests and p-values are against {others.pop():.12g}; for targets, against zero."
         if len(values) > _MOST_NULLS:
             return f"Tests and p-values are against values from {min(values):g} to {max(values):g}."
-        clauses = [phrase(f"{x:.12g} for ", subject.effects(own)) for x, own in values.items() if x]
+        clauses = [
+            phrase(f"{x:.12g} for ", subject.effects(own, most=6)) for x, own in values.items() if x
+        ]
         rest = ", and otherwise zero." if 0 in values else "."
         return phrase("Tests and p-values are against ", join(", ", clauses), rest)
 
