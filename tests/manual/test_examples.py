@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import postsel
-from tests.manual.pages import EXAMPLE, refreshed
+from tests.manual.pages import EXAMPLE, refreshed, run_python
 
 ROOT = Path(__file__).parents[2]
 EXTRAS = ("matplotlib", "pyfixest", "csdid", "rdrobust", "joblib")
@@ -39,6 +39,13 @@ def test_page(page, tmp_path, monkeypatch):
     finally:
         if pyplot := sys.modules.get("matplotlib.pyplot"):
             pyplot.close("all")
+
+
+def test_the_example_in_the_readme_brings_no_warning(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = EXAMPLE.findall((ROOT / "README.md").read_text(encoding="utf-8"))
+    (code,) = (code for language, code, _ in blocks if language == "python")
+    assert run_python(code, "README.md", {}) == []
 
 
 @pytest.mark.parametrize("name", postsel.__all__)
