@@ -53,13 +53,12 @@ class Presentation:
 
 
 def presentation_of(source: object) -> Presentation:
-    """That of a result or a table. Several results have all their words, and shared options."""
+    """That of a result or a table. Several results have all their labels, and shared options."""
     if not isinstance(source, Mapping | list | tuple):
         return getattr(source, "presentation", Presentation())
     several = list(map(presentation_of, source.values() if isinstance(source, Mapping) else source))
     return Presentation(
         labels={name: text for each in several for name, text in each.labels.items()},
-        notes=tuple(dict.fromkeys(note for each in several for note in each.notes)),
         options={
             name: value
             for first in several[:1]

@@ -59,8 +59,8 @@ def with_notes(
     if brevity is Brevity.WITHOUT_DRAWS and not subject.states_test:
         hints += short.draws(subject)
     hints += [caution.hint for caution in (*found, long) if caution.hint]
-    planned = presentation_of([entry.result for entry in subject.entries]).notes
-    return replace(content, notes=(*map(to_text, planned), *notes), hints=tuple(hints))
+    planned = subject.each_note(lambda entry: map(to_text, presentation_of(entry.result).notes))
+    return replace(content, notes=(*planned, *notes), hints=tuple(hints))
 
 
 def _method(subject: Subject, is_full: bool, brevity: Brevity) -> list[Text]:

@@ -1,6 +1,7 @@
 """What changes how a figure is read, and the advice on screen that goes with it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -29,18 +30,14 @@ class Remark(NamedTuple):
 
 def from_fit(subject: Subject) -> Remark:
     """What `fit` found, such as a guessed matching or few clusters."""
-    found: dict[Text, list[Entry]] = {}
-    for entry in subject.entries:
+
+    def notes(entry: Entry) -> Iterator[Text]:
         names = list(entry.effects)
         for caution in cautions_of(entry.result):
             if pieces := caution.note(subject.effects([names[i] for i in caution.effects])):
-                found.setdefault(phrase(*pieces), []).append(entry)
-    return Remark(
-        [
-            note if len(group) == len(subject.entries) else phrase(subject.name(group), ": ", note)
-            for note, group in found.items()
-        ]
-    )
+                yield phrase(*pieces)
+
+    return Remark(subject.each_note(notes))
 
 
 def collapsed(subject: Subject) -> Remark:

@@ -1,6 +1,6 @@
 """The results that a table's notes are about, and how a note tells them apart."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from postsel.inference.intervals import IntervalOptions
@@ -62,11 +62,17 @@ class Subject:
 
     def by_result(self, sentence: Callable[[Entry], Text | None]) -> list[Text]:
         """Each distinct sentence once, naming the results it is true of unless that is all."""
-        groups = group_by(self.entries, sentence)
+        return self.each_note(lambda entry: [] if (text := sentence(entry)) is None else [text])
+
+    def each_note(self, notes: Callable[[Entry], Iterable[Text]]) -> list[Text]:
+        """As `by_result`, where a result has any number of sentences."""
+        found: dict[Text, list[Entry]] = {}
+        for entry in self.entries:
+            for note in dict.fromkeys(notes(entry)):
+                found.setdefault(note, []).append(entry)
         return [
-            text if len(groups) == 1 else phrase(self.name(group), ": ", text)
-            for text, group in groups.items()
-            if text is not None
+            note if len(group) == len(self.entries) else phrase(self.name(group), ": ", note)
+            for note, group in found.items()
         ]
 
     def attributed(self, value: Text, group: list[Entry]) -> Text:
