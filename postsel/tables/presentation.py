@@ -58,7 +58,7 @@ def presentation_of(source: object) -> Presentation:
         return getattr(source, "presentation", Presentation())
     several = list(map(presentation_of, source.values() if isinstance(source, Mapping) else source))
     return Presentation(
-        labels={name: text for each in several for name, text in each.labels.items()},
+        labels={n: text for each in several for n, text in each.labels.items() if text != n},
         options={
             name: value
             for first in several[:1]

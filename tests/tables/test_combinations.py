@@ -89,12 +89,13 @@ def test_a_familys_test_is_tied_to_its_result_where_the_others_differ():
 
 @pytest.mark.parametrize("build", [regression_table, summary_col])
 def test_a_plans_notes_are_not_stated_of_the_results_beside_it(build):
-    plan = {"treatment": "cash", "outcomes": ["income"], "method": "holm"}
+    plan = {"treatment": "cash", "outcomes": ["income", "score"], "method": "holm"}
     results = {
-        "Raw": postsel.run(plan, trial.data()),
+        "Raw": postsel.run(plan, trial.data(), labels={"income": "Earnings"}),
         "Adjusted": postsel.run(plan | {"controls": ["training"]}, trial.data()),
     }
     assert build(results).notes[0] == "Adjusted: Controls: training."
+    assert "Earnings" in text_of(build(results))
 
 
 def test_a_treatment_has_one_row_with_and_without_an_interaction():
