@@ -290,7 +290,8 @@ class PostSelection(NamedEffects):
         top : int, optional
             Report only significant effects that are among this many first estimates of their
             family, and condition on that too: under ``individual`` that the effect is among them,
-            otherwise on which they are.
+            otherwise on which they are. ``superset`` then asks only that those reported are
+            significant.
         order : {"largest", "smallest", "absolute"}, default "largest"
             Which estimates come first.
         weak_iv : bool, default False

@@ -183,14 +183,21 @@ class Selection:
         family, selected = test.family, test.outcome.selected
         members, condition, top = family.members, family.condition, family.top
         if condition.uses_test:
-            required = condition.required(
-                selected if family.listed is None else selected & family.listed
-            )
+            # Short of the whole outcome, only the significance of what is reported is asked.
+            reported = family.reports(selected, self._estimates(family))
+            required = condition.required(selected if condition.exactly else reported)
             yield Significance(members, required, condition.exactly, condition.shared, test.outcome)
         if top is not None and top.count < len(members):
             estimates, bse = self._estimates(family), self.effects.bse[members]
             first = condition.required(top.holds(estimates))
             yield Ranking(members, first, False, condition.shared, top, estimates, bse)
+
+    @property
+    def is_exclusive(self) -> bool:
+        """Whether the events that other samples would give cannot hold together with this one."""
+        families = self.options.families
+        others = len(families) > 1 or self.effects.n_tested < len(self.tvalues)
+        return all(family.condition.excludes_others(family.top, others) for family in families)
 
     @cached_property
     def event(self) -> Event:

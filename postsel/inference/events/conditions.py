@@ -37,11 +37,15 @@ class Condition:
         """Whether its guarantee also averages over samples in which more is significant."""
         return self.on_the_set and self.uses_test and not self.exactly
 
-    def excludes_others(self, top: Top | None) -> bool:
-        """Whether no two events of this kind can hold at once, as hybrid intervals need."""
-        # One winner excludes another, but under superset a smaller set holds with a larger one.
-        one_winner = top is not None and top.count == 1 and self.name != SUPERSET.name
-        return self.exactly or not self.uses_test or one_winner
+    def excludes_others(self, top: Top | None, binds_others: bool) -> bool:
+        """Whether no two events of this kind can hold at once, as hybrid intervals need.
+
+        ``binds_others`` says that there are other families or targets. For them, the event of a
+        winner that is not significant takes in that of one that is.
+        """
+        if self.exactly or not self.uses_test:
+            return True
+        return top is not None and top.count == 1 and not (self.shared and binds_others)
 
     def required(self, passed: Mask) -> Mask | None:
         """See `Part.required`; ``passed`` are the members that passed in the sample."""
@@ -57,6 +61,8 @@ class Condition:
         which = f"which estimate is {top}" if top.count == 1 else f"which estimates are {top}"
         if not self.uses_test:
             return which, which
+        if not self.exactly:
+            return (f"{which}, and that the effects reported are significant",) * 2
         return f"{self.statement}, and {which}", f"{self.given}, and {which}"
 
 

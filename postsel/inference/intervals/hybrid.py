@@ -26,7 +26,7 @@ class Hybrid(Conditional):
 
     def refusal(self) -> Message | None:
         """See `Intervals.refusal`."""
-        if all(f.condition.excludes_others(f.top) for f in self.selection.options.families):
+        if self.selection.is_exclusive:
             return None
         return Message(
             "its guarantee averages over conditioning events that exclude one another, as only "

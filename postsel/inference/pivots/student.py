@@ -114,6 +114,6 @@ class StudentPivot(CurvedPivot):
         if any(family.condition.shared for family in families):
             individual = Argument("condition", "individual")
             advice = Message(" ", individual, ", chosen beforehand, is usually bounded.")
-        if all(family.condition.excludes_others(family.top) for family in families):
+        if self.selection.is_exclusive:
             advice = Message(advice, " ", Argument("kind", "hybrid"), " always is.")
         return Message(problem, advice)

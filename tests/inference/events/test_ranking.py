@@ -39,6 +39,9 @@ class RankedTest:
 
 
 def event_for(condition, selected, leaders, effect):
+    if condition == "superset":
+        selected = selected & leaders
+
     def holds(outcome):
         significant, ahead = outcome
         tested = condition == "rank" or reference.event_for(condition, selected, effect)(
@@ -99,7 +102,7 @@ def test_the_student_pivot_follows_the_definition(seed, condition):
         ahead = first(moved * literal.bse, literal.top, literal.order)
         if condition == "individual":
             return significant[:, s] & ahead[:, s]
-        tested = {"equal": significant == selected, "superset": significant >= selected}
+        tested = {"equal": significant == selected, "superset": significant >= selected & leaders}
         return (ahead == leaders).all(axis=1) & np.all(tested.get(condition, ahead | True), axis=1)
 
     offsets = np.array([-5.0, 1.5])
@@ -130,7 +133,7 @@ def test_each_family_is_ranked_alone():
 @pytest.mark.parametrize(
     ("condition", "top", "served"),
     [
-        *((condition, 1, condition != "superset") for condition in CONDITIONS),
+        *((condition, 1, True) for condition in CONDITIONS),
         ("equal", 2, True),
         ("rank", 2, True),
         ("individual", 2, False),
@@ -164,3 +167,13 @@ def test_what_is_not_defined_is_refused(options, message):
     model = PostSelection.from_estimates([5, 5, 4, -4], np.eye(4), names=list("abcd"))
     with pytest.raises(ValueError, match=message):
         model.fit(**options)
+
+
+def test_under_superset_the_single_best_has_its_own_event_unless_it_binds_a_target():
+    estimates, cov = [5.0, 5.1, 2.5, 1.0], equicorrelation(4, 0.5)
+    model = PostSelection.from_estimates(estimates, cov)
+    own, superset = (model.fit(condition=name, top=1) for name in ("individual", "superset"))
+    assert_allclose(superset.conf_int(kind="hybrid"), own.conf_int(kind="hybrid"))
+    res = PostSelection.from_estimates(estimates, cov, targets=[3]).fit(condition="superset", top=1)
+    with pytest.raises(ValueError, match="exclude one another"):
+        res.conf_int(kind="hybrid")
