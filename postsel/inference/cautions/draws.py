@@ -48,8 +48,7 @@ class Undecided(Caution):
         remedy = Message("Supply more" if self.supplied else Message("Raise ", Argument("reps")))
         return Message(
             f"The adjusted p-value of {names} is too close to the level for {self.reps:,} draws to "
-            "settle its significance: other draws could change what is significant, and with it "
-            "the corrected figures. ",
+            "settle its significance: other draws could change what is significant. ",
             remedy,
             "; do not try other seeds.",
         )
