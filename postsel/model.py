@@ -3,6 +3,7 @@
 import itertools
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self, TypeAlias
 
@@ -332,7 +333,7 @@ class PostSelection(NamedEffects):
                 if options.needs_draws:
                     wanted = options.df, options.null, options.resampled
                     draws = source.draws(bootstrap, reps, weights, rng, n_jobs, *wanted)
-                    rng = draws.seed
+                    draws, rng = replace(draws, automatic=automatic), draws.seed
                 selection = Selection.of(effects, options, draws, n_jobs)
                 results = PostSelectionResults(selection)
                 if rounds == 1:

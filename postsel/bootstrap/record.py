@@ -27,6 +27,8 @@ class Draws:
         Whether Gaussian draws have Student's t margins.
     enumerated : bool
         Whether every sign vector or assignment was used once.
+    automatic : bool
+        Whether ``reps="auto"`` chose their number.
     """
 
     tvalues: Floats
@@ -37,6 +39,7 @@ class Draws:
     strata: int = 1
     student: bool = False
     enumerated: bool = False
+    automatic: bool = False
 
     @property
     def includes_observed(self) -> bool:

@@ -79,7 +79,8 @@ def summary_col(
         Whether to add the length of each corrected interval over that of the unconditional one.
     digits : int
         Decimals. An effect whose standard error would print as zero gets more. Unless this is
-        given, corrected figures lose the digits that another seed would change.
+        given, corrected figures after ``reps="auto"`` lose the digits that another seed would
+        change.
     labels : dict or function, optional
         Replacements for names of effects, labels of results and headings, level by level. A
         function is given each level of the effects' names, and may return None to leave it. By

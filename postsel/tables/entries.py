@@ -168,9 +168,15 @@ class Entry:
         return {name: tuple(own * self.effects[name].std_err) for name, own in errors}
 
     def scale(self, name: Name, digits: int, steady: bool) -> Scale:
-        """How an effect's figures are printed; if ``steady``, without simulation noise."""
+        """How an effect's figures are printed; if ``steady``, without the noise of ``reps="auto"``.
+
+        A number of draws that the user chose keeps all its digits, and the note on their noise.
+        """
         scale = Scale(digits, self.effects[name].std_err, self.effects[name].null)
-        return replace(scale, noise=self.noise[name]) if steady and name in self.noise else scale
+        draws = self.selection.draws
+        if steady and draws is not None and draws.automatic and name in self.noise:
+            return replace(scale, noise=self.noise[name])
+        return scale
 
     @property
     def reported(self) -> list[Name]:

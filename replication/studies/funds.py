@@ -35,9 +35,9 @@ def backed_out_model() -> postsel.PostSelection:
     errors = (given["upper"] - given["lower"]) / (2 * stats.norm.isf(ALPHA / 2 / N_FUNDS))
     # The paper prints nothing about the other funds, except that they are not significant.
     funds = [*given.index, *(f"unprinted {n}" for n in range(N_FUNDS - len(given)))]
-    return postsel.PostSelection.from_estimates(
-        given["estimate"].reindex(funds, fill_value=0.0), bse=errors.reindex(funds, fill_value=1.0)
-    )
+    cov = np.diag(errors.reindex(funds, fill_value=1.0) ** 2)
+    estimates = given["estimate"].reindex(funds, fill_value=0.0)
+    return postsel.PostSelection.from_estimates(estimates, cov)
 
 
 def from_printed_table() -> Exhibit:

@@ -8,6 +8,7 @@ import statsmodels.formula.api as smf
 
 import postsel
 from postsel import regression_table, summary_col
+from postsel.inference import simulation
 from postsel.tables.numbers import format_bound
 from tests.tables import examples, trial
 from tests.tables.readers import by_label, csv_frame, notes_of, read_html
@@ -100,9 +101,11 @@ def test_cautions_name_effects_by_the_tables_labels(build):
 
 
 @BUILDERS
-def test_default_digits_are_those_that_other_seeds_give_too(build):
-    def printed(seed, **options):
-        result = examples.model([2.9, 0.0], 1.0, ["a", "b"]).fit("rw", reps=9999, rng=seed)
+def test_default_digits_are_those_that_other_seeds_give_too(build, monkeypatch):
+    monkeypatch.setattr(simulation, "_MOST_REPS", 9999)
+
+    def printed(seed, reps="auto", **options):
+        result = examples.model([2.9, 0.0], 1.0, ["a", "b"]).fit("rw", reps=reps, rng=seed)
         table = build(result, **options)
         cells = by_label(table)["a"]
         corrected = cells[6:9] if build.__name__ == "summary" else cells[-2:]
@@ -115,6 +118,9 @@ def test_default_digits_are_those_that_other_seeds_give_too(build):
     assert "Omitted digits for a" in notes
     figures, notes = printed(0, digits=3)
     assert [len(figure.partition(".")[2]) for figure in figures] == [3, 3, 3]
+    assert "Last digits for a" in notes
+    chosen, notes = printed(0, reps=9999)
+    assert all(len(figure.partition(".")[2]) > 1 for figure in chosen)
     assert "Last digits for a" in notes
 
 

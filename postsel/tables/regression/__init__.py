@@ -105,7 +105,7 @@ def regression_table(
         As in `summary_col`, for the rows; or for the columns, if there is one row.
     digits : int or dict, optional
         Decimals, for all fits or by fit label. The default suits each fit's standard errors, and
-        leaves out the digits of corrected figures that another seed would change.
+        after ``reps="auto"`` leaves out the digits that another seed would change.
     labels : dict or function, optional
         Replacements for names of fits, coefficients, families and headings, level by level.
     stub_labels, caption, label, notes, auto_notes
