@@ -15,6 +15,7 @@ from postsel.plots.forest import plot_effects
 from postsel.tables import maketables
 from postsel.tables.presentation import Presentation, presented
 from postsel.tables.summary import summary
+from postsel.tables.table import FORMATS
 from postsel.util.habits import no_attribute
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ class PostSelectionResults(Inference):
         """
         from postsel.storage import Saved, write_result
 
-        if Path(path).suffix.lower() in (".tex", ".docx", ".xlsx", ".html", ".md", ".csv", ".txt"):
+        if Path(path).suffix.lower() in FORMATS:
             raise ValueError(
                 f"save() stores the result itself, so {path} would not be a table. End its name "
                 "in .postsel, or save a table: postsel.regression_table(res).save(path)."

@@ -70,6 +70,13 @@ class Effects:
         """How well each standard error is determined; see `assessed`."""
         return self.assessment or self.assessed(exact=False).reliability
 
+    @property
+    def noise_df(self) -> Floats:
+        """The degrees of freedom that each standard error really has."""
+        found = self.reliability
+        # Classical errors have the residual degrees of freedom.
+        return np.where(found.classical, self.df, found.df)
+
     def tested_blocks(self) -> list[Block]:
         """The fits' parts in the tested effects."""
         parts = (block.only(block.effects < self.n_tested) for block in self.blocks or ())

@@ -1,6 +1,5 @@
 """The choices of ``fit``, which the method takes as fixed in advance, read into one record."""
 
-import numbers
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -18,7 +17,14 @@ from postsel.rules import UNTESTED, find_procedure
 from postsel.rules.base import Procedure
 from postsel.rules.nulls import Nulls
 from postsel.util.arrays import Floats, Ints, Mask
-from postsel.util.checks import check_choice, check_count, check_error_rate, check_flag, check_rate
+from postsel.util.checks import (
+    check_choice,
+    check_count,
+    check_error_rate,
+    check_flag,
+    check_rate,
+    is_finite_number,
+)
 
 T = TypeVar("T")
 _ALTERNATIVES = ("two-sided", "greater", "less")
@@ -151,13 +157,9 @@ def _alternative(value: object) -> str:
     return check_choice(value, "alternative", _ALTERNATIVES, _ALTERNATIVE_ALIASES)
 
 
-def finite(argument: Argument, value: object) -> float:
+def finite(argument: Argument, value: Any) -> float:
     """One of the numbers in an argument."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not np.isfinite(float(value))
-    ):
+    if not is_finite_number(value):
         raise ValueError(Message(argument, f" must hold finite numbers; got {value!r}."))
     return float(value)
 

@@ -12,6 +12,7 @@ from postsel.errors import listing, suggest
 from postsel.inference.named import original_names, origins
 from postsel.tables.entries import Entry, Name, Status
 from postsel.tables.placement import Position
+from postsel.util.checks import is_finite_number
 
 _NUMBER = r"-?\d+(?:\.\d+)?"
 # A factor's level, as formulas and fixest write it: C(t)[T.-2], t::-2.
@@ -35,8 +36,8 @@ def time_in(name: Hashable) -> float | None:
     return float(found[0])
 
 
-def _checked(value: object, argument: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+def _checked(value: Any, argument: str) -> float:
+    if not is_finite_number(value):
         raise ValueError(f"{argument} must hold event times, which are numbers; got {value!r}.")
     return float(value)
 

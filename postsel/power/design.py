@@ -155,8 +155,7 @@ class StudyDesign:
     @cached_property
     def noise_df(self) -> Floats:
         """The degrees of freedom that their standard errors really have."""
-        found = self.effects.reliability
-        return np.where(found.classical, self.effects.df, found.df)[: self.count]
+        return self.effects.noise_df[: self.count]
 
     @cached_property
     def _root(self) -> Floats:

@@ -26,7 +26,7 @@ from postsel.power.design import BATCHES, SIZE, StudyDesign
 from postsel.power.detectable import POWER, detectable_effects
 from postsel.power.figures import CHANCES, COLUMNS, simulate_figures
 from postsel.util.arrays import Floats
-from postsel.util.checks import check_choice, check_count
+from postsel.util.checks import check_choice, check_count, is_finite_number
 from postsel.util.tasks import check_jobs
 
 Labelled = TypeVar("Labelled", pd.DataFrame, pd.Series)
@@ -76,14 +76,9 @@ def read_design(
     )
 
 
-def _is_number(value: Any) -> bool:
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    return real and bool(np.isfinite(float(value)))
-
-
 def _sizes(size: Any) -> list[float]:
     sizes = list(size) if isinstance(size, Iterable) and not isinstance(size, str) else [size]
-    if not sizes or not all(_is_number(own) and own > 0 for own in sizes):
+    if not sizes or not all(is_finite_number(own) and own > 0 for own in sizes):
         problem = " multiplies the sample: give a positive number, such as 2 for twice as many, or "
         raise ValueError(Message(SIZE, problem, f"a list of them; got {size!r}."))
     return list(dict.fromkeys(map(float, sizes)))
@@ -159,7 +154,7 @@ def _facts(design: StudyDesign) -> dict[str, Any]:
 
 def _joined(parts: Sequence[Labelled], size: Any, sizes: list[float]) -> Labelled:
     """With the size as an outer level, unless it was one number."""
-    return parts[0] if _is_number(size) else pd.concat(parts, keys=sizes, names=["size"])
+    return parts[0] if is_finite_number(size) else pd.concat(parts, keys=sizes, names=["size"])
 
 
 def power_frame(design: StudyDesign, effects: object, size: Any, lengths: bool) -> pd.DataFrame:
@@ -194,7 +189,7 @@ def power_frame(design: StudyDesign, effects: object, size: Any, lengths: bool) 
         )
 
     def by_size(values: Sequence[Any]) -> Any:
-        return values[0] if _is_number(size) else dict(zip(sizes, values, strict=True))
+        return values[0] if is_finite_number(size) else dict(zip(sizes, values, strict=True))
 
     frame = _joined(parts, size, sizes)
     errors = np.hstack([own.errors[name] for own in found for name in ("power", *CHANCES)])
@@ -203,14 +198,14 @@ def power_frame(design: StudyDesign, effects: object, size: Any, lengths: bool) 
         "simulation_error": float(np.nanmax(errors)),
         "simulations": min(own.simulations for own in found),
         "design": _facts(design)
-        | {"size": sizes[0] if _is_number(size) else sizes, "own_estimates": own_estimates},
+        | {"size": sizes[0] if is_finite_number(size) else sizes, "own_estimates": own_estimates},
     }
     return frame
 
 
 def detectable_series(design: StudyDesign, power: Any, others: object, size: Any) -> pd.Series:
     """See `PostSelection.minimum_detectable`."""
-    if not (_is_number(power) and 0 < power <= 0.999):
+    if not (is_finite_number(power) and 0 < power <= 0.999):
         problem = f" must be a probability such as 0.8, and at most 0.999; got {power!r}."
         raise ValueError(Message(POWER, problem))
     sizes, rest = _sizes(size), check_choice(others, "others", ("zero", "equal"))
@@ -226,6 +221,6 @@ def detectable_series(design: StudyDesign, power: Any, others: object, size: Any
         "others": rest,
         "relative_error": max(float(np.abs(errors / own).max()) for own, errors in found),
         "simulations": BATCHES * design.rows,
-        "design": _facts(design) | {"size": sizes[0] if _is_number(size) else sizes},
+        "design": _facts(design) | {"size": sizes[0] if is_finite_number(size) else sizes},
     }
     return series

@@ -1,6 +1,7 @@
 """Checks of scalar arguments, and of optional dependencies."""
 
 import importlib
+import math
 import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -13,6 +14,11 @@ from postsel.errors import Argument, Message, listing, suggest, warn
 
 def _named(argument: str | Argument) -> Argument:
     return Argument(argument) if isinstance(argument, str) else argument
+
+
+def is_finite_number(value: object) -> bool:
+    """Whether it is a finite real number. True and False are not."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def check_choice(

@@ -51,9 +51,7 @@ class FewDegrees(Caution):
     def find(cls, selection: Selection) -> Self | None:
         """See `Caution.find`."""
         effects, draws, tested = selection.effects, selection.draws, selection.tested
-        found = effects.reliability
-        # Classical errors have the residual degrees of freedom.
-        df = np.where(found.classical, effects.df, found.df)
+        found, df = effects.reliability, effects.noise_df
         if not (few := df < FEW_DF).any():
             return None
         nominal, assumed = found.nominal_df[tested], selection.options.df[tested]
